@@ -1,0 +1,158 @@
+"""The rules between keys.
+
+Each rule sees the valid keys only, by section, and stays silent when one that it needs is absent:
+that key has been reported already.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from hpc_tpsc.errors import InputError
+from hpc_tpsc.inputs import limits
+from hpc_tpsc.inputs._problems import Problems
+from hpc_tpsc.inputs.config import Time
+from hpc_tpsc.inputs.protocols import Erf, Function, Protocol, Quench, Table
+
+Keys = dict[str, Any]
+
+_START_UP_STEPS = 6  # The solver evaluates protocols this far, however short the run.
+_ROUNDING_OF_U = 1e-12  # A function that ends at U = 0 may land this far below it.
+_LARGEST_NEGLIGIBLE_JUMP = 1e-2
+_MOMENTUM_TOLERANCE = 1e-6  # In units of π.
+
+
+def check_rules(sections: dict[str, Keys], problems: Problems) -> None:
+    """Note every broken rule. `sections` has no "time" for a run in equilibrium only."""
+    model, method = sections["model"], sections["method"]
+    _check_temperature(model, problems)
+    _check_mesh(model, problems)
+    _check_hoppings(model, problems)
+    _check_method(model, method, "time" in sections, problems)
+    _check_momenta(model, sections["output"], problems)
+    time = _checked_time_grid(sections.get("time", {}), problems)
+    t_max = sections.get("time", {}).get("t_max", 0.0)
+    for name in ("U", "t_z"):
+        if (protocol := model.get(name)) is not None:
+            try:
+                _check_protocol(name, protocol, t_max, time)
+            except InputError as error:
+                problems.add(f"model.{name}", str(error))
+
+
+def _check_temperature(model: Keys, problems: Problems) -> None:
+    if "t" not in model or ("beta" in model) == ("temperature" in model):
+        return
+    key, beta = ("beta", model["beta"]) if "beta" in model else ("temperature", 1 / model["temperature"])
+    if not limits.MIN_BETA_T <= beta * model["t"] <= limits.MAX_BETA_T:
+        problems.add(
+            f"model.{key}",
+            f"beta * t = {beta * model['t']:g} is outside the limits, {limits.MIN_BETA_T:g} to {limits.MAX_BETA_T:g}",
+        )
+
+
+def _check_mesh(model: Keys, problems: Problems) -> None:
+    if (mesh := model.get("mesh")) is None:
+        return
+    if model.get("lattice") == "bethe":
+        if len(mesh) > 1:
+            problems.add("model.mesh", "the Bethe lattice takes one size, the number of energy nodes, such as [128]")
+        elif mesh[0] > limits.MAX_BETHE_NODES:
+            problems.add("model.mesh", f"{mesh[0]} energy nodes exceed the limit of {limits.MAX_BETHE_NODES}")
+    elif max(mesh) > limits.MAX_POINTS_PER_AXIS:
+        problems.add("model.mesh", f"{max(mesh)} points on one axis exceed the limit of {limits.MAX_POINTS_PER_AXIS}")
+    elif math.prod(mesh) > limits.MAX_MESH_POINTS:
+        problems.add("model.mesh", f"{math.prod(mesh)} points exceed the limit of {limits.MAX_MESH_POINTS}")
+
+
+def _check_hoppings(model: Keys, problems: Problems) -> None:
+    bethe, dimension = model.get("lattice") == "bethe", len(model.get("mesh", ()))
+    if model.get("t_prime") and (bethe or dimension == 1):
+        lattice = "the Bethe lattice" if bethe else "a one-dimensional mesh"
+        problems.add("model.t_prime", f"is the diagonal hopping in the xy plane, which {lattice} does not have")
+    if model.get("t_z") is not None and (bethe or dimension in (1, 2)):
+        problems.add("model.t_z", "is the hopping along z, and needs a hypercubic mesh with three sizes")
+
+
+def _check_method(model: Keys, method: Keys, real_time: bool, problems: Problems) -> None:
+    name = method.get("name")
+    if model.get("lattice") == "bethe" and name not in ("dmft", None):
+        problems.add("method.name", f'{name} needs momenta, which the Bethe lattice does not have; use "dmft"')
+    if real_time and name == "dmft+tpsc-alpha":
+        problems.add(
+            "method.name",
+            "dmft+tpsc-alpha is defined in equilibrium only, where one number α matches the lattice and impurity "
+            'double occupancies; remove [time] or use "dmft+tpsc"',
+        )
+    rescaled = name in ("tpsc", "tpsc+gg") and method.get("bse") == "approximate"
+    if real_time and rescaled and _jumps_from_zero(model.get("U")):
+        problems.add(
+            "method.bse",
+            f"U jumps from 0 at t = 0, after which the factor α of {name} diverges as 1/t² with the approximate "
+            'equation, and no dt is small enough; use bse = "exact", or a ramp that starts smoothly',
+        )
+
+
+def _jumps_from_zero(U: Protocol | None) -> bool:
+    if isinstance(U, Quench):
+        return U.initial == 0 and U.final > 0
+    return isinstance(U, Erf) and U.initial == 0 and float(U(0.0)) > _LARGEST_NEGLIGIBLE_JUMP
+
+
+def _check_momenta(model: Keys, output: Keys, problems: Problems) -> None:
+    momenta, mesh = output.get("momenta"), model.get("mesh")
+    if not isinstance(momenta, tuple) or mesh is None:
+        return
+    if model.get("lattice") == "bethe":
+        problems.add("output.momenta", "the Bethe lattice has no momenta to list")
+        return
+    for momentum in momenta:
+        if len(momentum) != len(mesh):
+            problems.add("output.momenta", f"{_listed(momentum)} needs {len(mesh)} components, like the mesh")
+            continue
+        offsets = [math.remainder(k, 2 / size) for k, size in zip(momentum, mesh, strict=True)]
+        if max(map(abs, offsets)) > _MOMENTUM_TOLERANCE:
+            nearest = tuple(round(k - offset, 12) for k, offset in zip(momentum, offsets, strict=True))
+            problems.add(
+                "output.momenta",
+                f"{_listed(momentum)} (in units of π) is not on the mesh; the nearest point is {_listed(nearest)}",
+            )
+
+
+def _listed(momentum: tuple[float, ...]) -> str:
+    return "[" + ", ".join(f"{k + 0.0:.10g}" for k in momentum) + "]"
+
+
+def _checked_time_grid(keys: Keys, problems: Problems) -> Time | None:
+    if "t_max" not in keys or "dt" not in keys:
+        return None
+    time = Time(t_max=keys["t_max"], dt=keys["dt"])
+    ratio = time.t_max / time.dt
+    if math.isinf(ratio) or time.steps > limits.MAX_STEPS:
+        problems.add("time.t_max", f"t_max / dt = {ratio:g} steps exceed the limit of {limits.MAX_STEPS}")
+        return None
+    return time
+
+
+def _check_protocol(name: str, protocol: Protocol, t_max: float, time: Time | None) -> None:
+    """Check that the protocol covers the run, and that U is never negative. `t_max` is 0 in equilibrium."""
+    if isinstance(protocol, Table) and protocol.times[-1] < t_max * (1 - 1e-9):
+        raise InputError(f"the table ends at t = {protocol.times[-1]}, before time.t_max = {t_max}")
+    initial = protocol.initial
+    # Formulas are monotonic, and so is a table between its rows. Only a function has to be sampled.
+    times = np.array([0.0, t_max] if t_max else [])
+    if isinstance(protocol, Table):
+        rows = np.array(protocol.times)
+        times = np.union1d(times, rows[(rows > 0) & (rows < t_max)])
+    elif isinstance(protocol, Function) and time is not None:
+        times = np.union1d(times, time.dt * np.arange(max(time.steps + 1, _START_UP_STEPS) + 1))
+    values = protocol(times)
+    if name != "U":
+        return
+    refusal = "negative U (the attractive model) is not supported"
+    floor = -_ROUNDING_OF_U if isinstance(protocol, Function) else 0.0
+    if initial < floor:
+        raise InputError(f"{refusal}, got {initial:g}")
+    if (negative := np.flatnonzero((values < floor) & (times <= t_max))).size:
+        raise InputError(f"{refusal}, got {values[negative[0]]:g} at t = {times[negative[0]]:g}")

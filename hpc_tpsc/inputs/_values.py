@@ -1,0 +1,131 @@
+"""The kinds of value that a key can take, as pydantic types: lenient about form, strict about meaning."""
+
+import math
+import numbers
+import os
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BeforeValidator, Field, PlainValidator
+
+from hpc_tpsc.errors import InputError
+from hpc_tpsc.inputs._problems import closest, show
+
+_MAX_NESTING = 8
+
+
+def plain_copy(value: Any, depth: int = 0) -> Any:
+    """Copy nested settings into the types that TOML gives: no numpy, no tuples, no path objects."""
+    if depth > _MAX_NESTING:
+        raise InputError("the input is nested too deeply")
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): plain_copy(item, depth + 1) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [item if type(item) is float else plain_copy(item, depth + 1) for item in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value
+
+
+def as_number(value: Any) -> float:
+    if isinstance(value, str):
+        hint = ""
+        if re.fullmatch(r"[-+]?\d+,\d+", value):
+            hint = "; write the decimal mark as a point"
+        elif re.fullmatch(r"\s*[-+]?[\d.]+([eE][-+]?\d+)?\s*", value):
+            hint = "; write it without quotes"
+        raise ValueError(f"must be a number, got the text {show(value)}{hint}")
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise ValueError(f"must be a number, got {show(value)}")
+    try:
+        number = float(value)
+    except OverflowError:
+        number = math.inf
+    if not math.isfinite(number):
+        raise ValueError(f"must be a finite number, got {show(value)}")
+    return number
+
+
+def _as_integer(value: Any) -> int:
+    if not as_number(value).is_integer():
+        raise ValueError(f"must be a whole number, got {show(value)}")
+    return int(value)
+
+
+def _as_flag(value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise ValueError(f"must be true or false, got {show(value)}")
+    return value
+
+
+def _as_file_name(value: Any) -> str:
+    if not isinstance(value, str) or not value.strip():
+        raise ValueError(f"must be a file name in quotes, got {show(value)}")
+    return value
+
+
+def _as_numbers(value: Any) -> tuple[float, ...]:
+    if not isinstance(value, list):
+        raise ValueError(f"must be a list of numbers, got {show(value)}")
+    entries = []
+    for position, entry in enumerate(value, start=1):
+        try:
+            entries.append(as_number(entry))
+        except ValueError as error:
+            raise ValueError(f"entry {position} {error}") from None
+    return tuple(entries)
+
+
+def _as_mesh(value: Any) -> tuple[int, ...]:
+    if not isinstance(value, list) or not 1 <= len(value) <= 3:
+        raise ValueError(f"must be a list of one, two or three sizes, such as [32, 32], got {show(value)}")
+    sizes = _as_numbers(value)
+    if not all(size.is_integer() and size >= 2 for size in sizes):
+        raise ValueError(f"each size must be a whole number of at least 2, got {show(value)}")
+    return tuple(int(size) for size in sizes)
+
+
+def _as_momenta(value: Any) -> str | tuple[tuple[float, ...], ...]:
+    if isinstance(value, str):
+        return _match_word(value, ("path", "none", "all"))
+    if not isinstance(value, list) or not all(isinstance(momentum, list) for momentum in value):
+        raise ValueError(
+            f'must be "path", "none", "all" or a list of momenta such as [[1, 0], [1, 1]], got {show(value)}'
+        )
+    return tuple(_as_numbers(momentum) for momentum in value) or "none"
+
+
+def _match_word(value: Any, words: tuple[str, ...]) -> str:
+    """The word that `value` spells, ignoring case, spaces, hyphens and underscores."""
+    hint = ""
+    if isinstance(value, str):
+        for word in words:
+            if _bare_spelling(word) == _bare_spelling(value):
+                return word
+        if guess := closest(value, words):
+            hint = f'; did you mean "{guess}"?'
+    raise ValueError(f"must be one of {', '.join(words)}, got {show(value)}{hint}")
+
+
+def _bare_spelling(word: str) -> str:
+    return re.sub(r"[\s_-]", "", word.lower()).replace("α", "alpha")
+
+
+def one_of(*words: str) -> PlainValidator:
+    return PlainValidator(lambda value: _match_word(value, words))
+
+
+Number = Annotated[float, BeforeValidator(as_number)]
+Positive = Annotated[Number, Field(gt=0)]
+Tolerance = Annotated[Number, Field(gt=0, lt=1)]
+Integer = Annotated[int, BeforeValidator(_as_integer)]
+Count = Annotated[Integer, Field(ge=1)]
+Flag = Annotated[bool, PlainValidator(_as_flag)]
+FileName = Annotated[str, PlainValidator(_as_file_name)]
+Numbers = Annotated[tuple[float, ...], PlainValidator(_as_numbers)]
+MeshSizes = Annotated[tuple[int, ...], PlainValidator(_as_mesh)]
+Momenta = Annotated[str | tuple[tuple[float, ...], ...], PlainValidator(_as_momenta)]

@@ -1,0 +1,14 @@
+"""The sizes past which an input is refused at once. docs/input.md lists them for users."""
+
+MEGABYTE = 2**20
+
+MAX_MESH_POINTS = 2**24
+MAX_POINTS_PER_AXIS = 65536
+MAX_BETHE_NODES = 4096
+MAX_STEPS = 20000
+MAX_MATSUBARA = 65536
+MAX_INPUT_BYTES = MEGABYTE
+MAX_TABLE_BYTES = 64 * MEGABYTE
+MAX_TABLE_ROWS = 1_000_000
+MIN_BETA_T = 1e-4
+MAX_BETA_T = 1e4

@@ -1,0 +1,188 @@
+"""Time dependence of U and t_z.
+
+A protocol has one value on the imaginary branch, `initial`, and a formula for t ≥ 0. The two may
+differ at t = 0, which is a jump.
+"""
+
+import math
+import numbers
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from hpc_tpsc.errors import InputError
+from hpc_tpsc.inputs._interpolation import hermite, monotone_slopes
+from hpc_tpsc.inputs._problems import show
+from hpc_tpsc.inputs._values import Number, Numbers, Positive, one_of
+
+Interpolation = Annotated[str, one_of("cubic", "linear")]
+
+_erf = np.vectorize(math.erf, otypes=[float])
+
+
+class Protocol(ABC):
+    """A parameter of the Hamiltonian as a function of time."""
+
+    initial: float
+    """The value on the imaginary branch, which sets the initial equilibrium state."""
+
+    def __call__(self, times: ArrayLike) -> NDArray[np.float64]:
+        """The values at `times` ≥ 0, in an array of the same shape."""
+        grid = np.asarray(times, dtype=float)
+        return self._evaluate(grid.ravel()).reshape(grid.shape)
+
+    @abstractmethod
+    def _evaluate(self, times: NDArray[np.float64]) -> NDArray[np.float64]: ...
+
+    @property
+    @abstractmethod
+    def is_constant(self) -> bool:
+        """Whether the value is known to equal `initial` at all times."""
+
+    @abstractmethod
+    def to_setting(self) -> float | dict[str, Any]:
+        """The protocol as it is written in an input."""
+
+
+@dataclass(frozen=True)
+class Constant(Protocol):
+    """The same value at all times."""
+
+    initial: Number
+
+    def _evaluate(self, times: NDArray[np.float64]) -> NDArray[np.float64]:
+        return np.full_like(times, self.initial)
+
+    @property
+    def is_constant(self) -> bool:
+        return True
+
+    def to_setting(self) -> float:
+        return self.initial
+
+
+@dataclass(frozen=True)
+class Quench(Protocol):
+    """A jump from `initial` to `final` at t = 0."""
+
+    initial: Number
+    final: Number
+
+    def _evaluate(self, times: NDArray[np.float64]) -> NDArray[np.float64]:
+        return np.full_like(times, self.final)
+
+    @property
+    def is_constant(self) -> bool:
+        return self.initial == self.final
+
+    def to_setting(self) -> dict[str, Any]:
+        return {"shape": "quench", "initial": self.initial, "final": self.final}
+
+
+@dataclass(frozen=True)
+class Erf(Protocol):
+    """The ramp (a + b)/2 + (b − a)/2 · erf(γt − δ), from a = `initial` to b = `final`."""
+
+    initial: Number
+    final: Number
+    gamma: Positive
+    delta: Number
+
+    def _evaluate(self, times: NDArray[np.float64]) -> NDArray[np.float64]:
+        mean, half_height = (self.initial + self.final) / 2, (self.final - self.initial) / 2
+        return mean + half_height * _erf(self.gamma * times - self.delta)
+
+    @property
+    def is_constant(self) -> bool:
+        return self.initial == self.final
+
+    def to_setting(self) -> dict[str, Any]:
+        return {"shape": "erf", "initial": self.initial, "final": self.final, "gamma": self.gamma, "delta": self.delta}
+
+
+@dataclass(frozen=True, repr=False)
+class Table(Protocol):
+    """Interpolation through two or more points at increasing times, continued linearly past the last."""
+
+    times: Numbers
+    values: Numbers
+    interpolation: Interpolation = "cubic"
+
+    @property
+    def initial(self) -> float:  # type: ignore[override]
+        return float(self(0.0))
+
+    @cached_property
+    def _nodes(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        return np.array(self.times, dtype=float), np.array(self.values, dtype=float)
+
+    @cached_property
+    def _slopes(self) -> NDArray[np.float64]:
+        return monotone_slopes(*self._nodes)
+
+    def _evaluate(self, times: NDArray[np.float64]) -> NDArray[np.float64]:
+        nodes, values = self._nodes
+        inside = np.clip(times, nodes[0], nodes[-1])
+        if self.interpolation == "linear":
+            interpolated = np.interp(inside, nodes, values)
+            end_slope = (values[-1] - values[-2]) / (nodes[-1] - nodes[-2])
+        else:
+            interpolated = hermite(inside, nodes, values, self._slopes)
+            end_slope = self._slopes[-1]
+        return interpolated + end_slope * np.maximum(times - nodes[-1], 0.0)
+
+    @property
+    def is_constant(self) -> bool:
+        values = self._nodes[1]
+        return bool(np.all(values == values[0]))
+
+    def to_setting(self) -> dict[str, Any]:
+        return {
+            "shape": "table",
+            "times": list(self.times),
+            "values": list(self.values),
+            "interpolation": self.interpolation,
+        }
+
+    def __repr__(self) -> str:
+        return f"Table({len(self.times)} rows, t = {self.times[0]:g} to {self.times[-1]:g}, {self.interpolation})"
+
+
+@dataclass(frozen=True)
+class Function(Protocol):
+    """A user's Python function, which is called with one time at a time."""
+
+    function: Callable[[float], Any]
+
+    @property
+    def name(self) -> str:
+        return getattr(self.function, "__name__", type(self.function).__name__)
+
+    @property
+    def initial(self) -> float:  # type: ignore[override]
+        return self._value_at(0.0)
+
+    def _value_at(self, time: float) -> float:
+        try:
+            value = np.asarray(self.function(time)).item()
+            if not isinstance(value, bool) and isinstance(value, numbers.Real) and math.isfinite(value):
+                return float(value)
+        except Exception as error:
+            reason = f"{type(error).__name__}: {error}"
+            raise InputError(f"the function {self.name} failed at t = {time:g} ({reason})") from error
+        raise InputError(f"the function {self.name} returned {show(value)} at t = {time:g}, not a finite real number")
+
+    def _evaluate(self, times: NDArray[np.float64]) -> NDArray[np.float64]:
+        return np.array([self._value_at(time) for time in times.tolist()], dtype=float)
+
+    @property
+    def is_constant(self) -> bool:
+        return False
+
+    def to_setting(self) -> dict[str, Any]:
+        return {"shape": "function", "name": self.name}
