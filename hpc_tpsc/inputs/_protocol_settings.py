@@ -99,7 +99,10 @@ def _check_rows(table: Table, name: str, row_word: str, row_numbers: list[int] |
                 f"{name}, {row_word} {row_numbers[row]}: the time {times[row]} {fault}; times must increase"
             )
     if times[0] > 0:
-        raise InputError(f"{name} starts at t = {times[0]}; it must start at t = 0 or before")
+        raise InputError(
+            f"{name} starts at t = {times[0]} ({row_word} {row_numbers[0]} is the first with two numbers); "
+            "it must start at t = 0 or before"
+        )
     if times[-1] < 0:
         raise InputError(f"{name} ends at t = {times[-1]}, before t = 0")
     try:

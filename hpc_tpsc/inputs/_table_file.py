@@ -20,7 +20,8 @@ _DELIMITERS = (";", "|", "\t", _BLANKS, ",")
 _LINES_SAMPLED = 200
 _MAX_LINE_LENGTH = 10_000
 
-_COMMENT = re.compile(r"(^\s*[%!]|#|//).*")
+# A spreadsheet's error cell is not a comment: as one, it would drop its row unnoticed.
+_COMMENT = re.compile(r"(^\s*[%!]|#(?!N/A|DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?)|//).*")
 _CONTENT = re.compile(r"""[^\s,;|"']""")
 _NUMBER = re.compile(r"[-+]?([0-9]+(\.[0-9]*|,[0-9]+)?|\.[0-9]+)([eEdD][-+]?[0-9]+)?")
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
@@ -75,7 +76,7 @@ def _is_row(cells: list[str]) -> bool:
 
 
 def _find_delimiter(lines: dict[int, str]) -> str:
-    """The delimiter that splits most lines into numbers; blanks, which include tabs, win a tie with tabs."""
+    """The delimiter that splits most lines into numbers. Blanks, which include tabs, win a tie."""
     sample = [*islice(lines.values(), _LINES_SAMPLED), *islice(reversed(lines.values()), _LINES_SAMPLED)]
 
     def merit(delimiter: str) -> tuple[int, bool]:
@@ -97,7 +98,8 @@ def _rows(lines: dict[int, str], delimiter: str, path: Path) -> dict[int, list[s
                 message += "; with decimal commas, separate the columns by semicolons or tabs"
             raise InputError(message)
     if not rows:
-        raise InputError(f"{path} has no line with two numbers, a time and a value")
+        ending = f"; it ends with {show(lines[max(lines)].strip())}" if lines else ""
+        raise InputError(f"{path} has no line with just two numbers, a time and a value{ending}")
     return rows
 
 

@@ -1,0 +1,167 @@
+"""Input files and tables as people save them: the same result as a clean file, or a named cause."""
+
+import re
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from hpc_tpsc.errors import InputError
+from hpc_tpsc.inputs import _table_file, limits, read_config
+from hpc_tpsc.inputs.config import SECTIONS
+
+INPUT = """\
+# Réglage
+[model]
+mesh = [8, 8]
+temperature = 0.5
+U = 2.0
+
+[time]
+t_max = 1.0
+dt = 0.1
+"""
+TIMES, VALUES = (0.0, 0.5, 1.0), (1.0, 1.25, 3.0)
+
+
+def read_table_text(directory, text, encoding="utf-8"):
+    path = directory / "ramp.txt"
+    path.write_bytes(text.encode(encoding))
+    return read_config(tomllib.loads(INPUT)).replace({"model.U": {"shape": "table", "file": path}}).model.U
+
+
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+def test_encodings_and_line_ends(tmp_path, encoding, newline):
+    path = tmp_path / "input.toml"
+    path.write_bytes(INPUT.replace("\n", newline).encode(encoding))
+    assert read_config(path) == read_config(tomllib.loads(INPUT))
+    table = read_table_text(tmp_path, newline.join(["Durée U", "0 1", "0.5 1.25", "1 3"]), encoding)
+    assert (table.times, table.values) == (TIMES, VALUES)
+
+
+@pytest.mark.parametrize(
+    ("line", "hint"),
+    [
+        ("mu = 0,5", "decimal mark"),
+        ("mu = .5", "a digit on each side"),
+        ("mu = −0.5", "plain hyphen"),
+        ("lattice = bethe", "in quotes"),
+        ("lattice = “bethe”", "straight quotes"),
+        ('t_z = { shape = "table", file = "C:\\data\\tz.txt" }', "forward slashes"),
+        ("temperature = 1", "once"),
+    ],
+)
+def test_syntax_errors_give_the_line_and_a_hint(tmp_path, line, hint):
+    path = tmp_path / "input.toml"
+    path.write_text(INPUT.replace("U = 2.0", f"U = 2.0\n{line}"), encoding="utf-8")
+    with pytest.raises(InputError, match=rf"(?s)line 6.*{hint}"):
+        read_config(path)
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (b"", "model.mesh: is required"),
+        (b"\x89HDF\r\n\x1a\n\0\0\0", "not a text file"),
+        (b"#" * (limits.MAX_INPUT_BYTES + 1), "limit of 1 MB"),
+        (b"a = " + b"[" * 5000, "nested too deeply"),
+    ],
+    ids=["empty", "binary", "large", "nested"],
+)
+def test_files_that_are_no_input(tmp_path, content, cause):
+    (tmp_path / "input.toml").write_bytes(content)
+    with pytest.raises(InputError, match=cause):
+        read_config(tmp_path / "input.toml")
+
+
+@pytest.mark.parametrize("name", ["absent.toml", "."])
+def test_unreadable_paths(tmp_path, name):
+    with pytest.raises(InputError, match="cannot read"):
+        read_config(tmp_path / name)
+
+
+def test_table_is_found_beside_the_input_and_embedded(tmp_path):
+    table_path = tmp_path / "my job" / "my tables" / "ramp 1.csv"
+    table_path.parent.mkdir(parents=True)
+    table_path.write_text("0,1\n0.5,1.25\n1,3\n")
+    input_path = tmp_path / "my job" / "input.toml"
+    input_path.write_text(INPUT.replace("2.0", '{ shape = "table", file = "my tables/ramp 1.csv" }'), encoding="utf-8")
+    config = read_config(input_path)
+
+    table_path.write_text("0,2\n1,2\n")
+    assert read_config(config.to_dict()).model.U.values == VALUES
+    assert read_config(config, [f"model.U.file={table_path}"]).model.U.values == (2.0, 2.0)
+    table_path.unlink()
+    with pytest.raises(InputError, match=r"model\.U: cannot read .*ramp 1\.csv"):
+        read_config(input_path)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0 1\n0.5 1.25\n1 3",
+        "  0\t1\n0.5    1.25 \n\n\n1\t\t3\n\n",
+        "t,U\n0,1\n0.5,1.25\n1,3\n",
+        "0, 1\n.5,\t1.25\n1., +3\n",
+        "2024 ramp, second try\n\ntime (1/t);U\n0;1\n0.5;1.25\n1;3\n;\n",
+        "# t U\n0 1 # start\n% middle\n5.0D-01 125e-2\n1 3\n# end\n",
+        ",t,U,\n,0,1,\n,0.5,1.25,\n,1,3,\n,,,\n",
+        '"t","U"\n"0","1"\n"0.5","1.25"\n"1","3"\n',
+        "| t | U |\n|---|---|\n| 0 | 1 |\n| 0.5 | 1.25 |\n| 1 | 3 |\n",
+        "sep=;\n0;1\n0,5;1,25\n1;3\n",
+        "0\t1\n0,5\t1,25\n1\t3\n",
+        "0,000 1,000\n0,500 1,250\n1,000 3,000\n",
+        '0,1\n"0,5","1,25"\n1,3\n',
+        "U,time\n1,0\n1.25,0.5\n3,1\n",
+        "# U t\n1 0\n1.25 0.5\n3 1\n",
+    ],
+)
+def test_table_layouts(tmp_path, text):
+    table = read_table_text(tmp_path, text)
+    assert (table.times, table.values) == (TIMES, VALUES)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("t U\n0 1\n0.5 oops\n1 3\n", "line 3: expected two numbers"),
+        ("0 1\n0.5 nan\n1 3\n", "line 2: expected two numbers"),
+        ("0 1\n0.5 1e999\n1 3\n", "line 2: '1e999' is too large"),
+        ("-1 l.5\n0 1\n1 3\n", "line 1: expected two numbers"),
+        ("0;1\n0,5\n1;3\n", "line 2: expected two numbers"),
+        ("0 1 2\n1 3 4\n", "line 1: expected two numbers"),
+        ("0,1\n0,5,1,25\n1,3\n", "line 2: .* decimal commas"),
+        ("0;1\n0,5;1.25\n1;3\n", "one decimal mark"),
+        ("0;1\n1,000;3\n", "line 2: .* decimals or thousands"),
+        ("0 1\n1 3\n0.5 2\n", "line 3: .*unsorted"),
+        ("0 1\n0.5 1\n0.5 2\n1 3\n", "line 3: .*repeated"),
+        ("0.1 1\n1 3\n", "starts at t = 0.1"),
+        ("0 1\n0.9 3\n", "ends at t = 0.9, before time.t_max"),
+        ("0 1\n0.55 -1e-3\n1 3\n", "negative U.* at t = 0.55"),
+        ("0 1\n", "at least two rows"),
+        ("t U\n", "no line with just two numbers"),
+        ("0,1,start\n1,3,end\n", "just two numbers.* ends with '1,3,end'"),
+        ("0,1\n#DIV/0!,2\n1,3\n", "line 2: expected two numbers"),
+        ("t,U\nn/a,1\n0.5,2\n1,3\n", "starts at t = 0.5 .line 3 is the first"),
+    ],
+)
+def test_bad_tables_name_the_cause(tmp_path, text, cause):
+    with pytest.raises(InputError, match=cause):
+        read_table_text(tmp_path, text)
+
+
+@pytest.mark.parametrize(("limit", "cause"), [("MAX_TABLE_ROWS", "more rows than"), ("MAX_TABLE_BYTES", "larger than")])
+def test_table_limits(tmp_path, monkeypatch, limit, cause):
+    monkeypatch.setattr(_table_file, limit, 100)
+    with pytest.raises(InputError, match=cause):
+        read_table_text(tmp_path, "".join(f"{time} 1\n" for time in range(1000)))
+
+
+def test_the_reference_page_lists_every_key_and_its_example_is_valid():
+    page = (Path(__file__).parents[1] / "docs" / "input.md").read_text(encoding="utf-8")
+    example = re.search(r"```toml\n(.*?)```", page, re.DOTALL)[1]
+    assert read_config(tomllib.loads(example)).time.steps == 160
+    for name, schema in SECTIONS.items():
+        section = page.split(f"### `[{name}]`")[1].split("\n#")[0]
+        assert set(re.findall(r"^\| `(\w+)` \|", section, re.MULTILINE)) == set(schema.__annotations__)
