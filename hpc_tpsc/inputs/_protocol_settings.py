@@ -107,7 +107,7 @@ def _check_rows(table: Table, name: str, row_word: str, row_numbers: list[int] |
         raise InputError(f"{name} ends at t = {times[-1]}, before t = 0")
     try:
         with np.errstate(over="raise", invalid="raise", divide="raise"):
-            can_interpolate = np.isfinite(table([0.0, times[-1]])).all()
+            can_interpolate = bool(np.isfinite(table([0.0, times[-1]])).all())
     except (FloatingPointError, ValueError):
         can_interpolate = False
     if not can_interpolate:
