@@ -1,0 +1,68 @@
+"""The imaginary branch. Its equations are diagonal in Matsubara frequency."""
+
+import numpy as np
+
+from ..arrays import Complex, Real
+from ..parallel import Clock
+from .basis import FERMION
+from .dispersion import Dispersion
+from .history import node_values
+from .memory import Memory, Space
+from .slices import Slice, free_initial
+
+
+class ImaginarySlice(Slice):
+    """Slabs have one row and only τ columns, and are purely imaginary.
+
+    Solutions are transformed back as their difference from a term that is known at the nodes, which makes U = 0 exact.
+    """
+
+    def __init__(self, memory: Memory, clock: Clock) -> None:
+        super().__init__(memory, clock, slice(0, 1), 0)
+
+    def to_frequency(self, slab: Complex, xi: int) -> Complex:
+        """A(iω) as [point, frequency]."""
+        return self.memory.basis[xi].to_frequency(node_values(slab))
+
+    def to_slab(self, transform: Complex, xi: int, halves: int = 2) -> Complex:
+        """The inverse of `to_frequency`."""
+        return 1j * self.memory.basis[xi].to_nodes(transform).reshape(len(transform), 1, 2, self.nodes)[:, :, :halves]
+
+    def equal_time_weights(self, xi: int) -> Complex:
+        """c[frequency] with Im A^<(0, 0) = Re Σ c A(iω)."""
+        return np.ascontiguousarray(self.memory.basis[xi].backward[:, self.nodes]).view(complex).conj()
+
+    def keep(self, name: str, space: Space, xi: int, slab: Complex) -> None:
+        self.memory.begin_history(name, space, xi, slab)
+
+    def convolve(self, a: Complex, name: str) -> Complex:
+        b = self.memory.histories[name]
+        xi = b.statistics.xi
+        return self.to_slab(self.to_frequency(a, xi) * self.to_frequency(b.initial, xi), xi, b.halves)
+
+    def equal_time(self, a: Complex, b: Complex, xi: int) -> Complex:
+        weighted = node_values(a) @ self.memory.basis[xi].overlap
+        return 1j * np.sum(weighted * np.roll(node_values(b), self.nodes, axis=1), axis=1, keepdims=True)
+
+    def volterra(self, name: str, space: Space, xi: int, source: Complex, kernel: Complex) -> Complex:
+        gain = self.to_frequency(kernel, xi)
+        solution = source + self.to_slab(self.to_frequency(source, xi) * gain / (1 - gain), xi, source.shape[2])
+        self.keep(name, space, xi, solution)
+        return solution
+
+    def self_energy(self, sigma: Complex) -> Complex:
+        """Σ(iω) = U σ(iω) as [point, frequency]."""
+        return self.at_rows("U") * self.to_frequency(sigma, FERMION)
+
+    def dressing(self, energies: Real, self_energy: Complex) -> Complex:
+        """G(iω) less the free G(iω), as [point, frequency]."""
+        inverse = 1j * self.memory.basis[FERMION].frequencies - energies[:, None]
+        return self_energy / (inverse * (inverse - self_energy))
+
+    def dyson(self, name: str, energies: Dispersion, sigma: Complex) -> Complex:
+        G = self.free(energies) + self.to_slab(self.dressing(energies.initial, self.self_energy(sigma)), FERMION)
+        self.keep(name, Space.FERMION, FERMION, G)
+        return G
+
+    def free(self, energies: Dispersion) -> Complex:
+        return free_initial(self.memory.basis.tau, self.memory.basis.beta, energies.initial)

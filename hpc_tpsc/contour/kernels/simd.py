@@ -1,0 +1,116 @@
+"""Vectors of eight doubles for numba. LLVM maps them to the widest registers that the processor has.
+
+The rows of a history are short, and the checks and remainders of automatically vectorised loops would dominate them.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+LANES = 8
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_INT = ir.IntType(32)
+_FUSE = ("contract",)
+
+
+class _VectorType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="hpc_tpsc_float64x8")
+
+
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+vector = _VectorType()
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any, pointee: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, arguments[0])
+    return builder.bitcast(builder.gep(array.data, [arguments[1]]), pointee.as_pointer())
+
+
+def _shuffle(builder: Any, value: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(value, value, ir.Constant(ir.VectorType(_INT, LANES), lanes))
+
+
+@intrinsic
+def load(_typing: Any, array: Any, index: Any) -> Any:
+    """array[index : index + 8] of a contiguous array of doubles."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments, _VECTOR), align=8, typ=_VECTOR)
+
+    return vector(array, types.intp), emit
+
+
+@intrinsic
+def store(_typing: Any, array: Any, index: Any, value: Any) -> Any:
+    """array[index : index + 8] = value."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(arguments[2], _address(context, builder, signature, arguments, _VECTOR), align=8)
+
+    return types.void(array, types.intp, vector), emit
+
+
+@intrinsic
+def prefetch(_typing: Any, array: Any, index: Any) -> Any:
+    """Ask for the cache line of array[index]. The index may lie past the end."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address = _address(context, builder, signature, arguments, ir.IntType(8))
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _INT, _INT, _INT])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, _INT(0), _INT(3), _INT(1)])
+
+    return types.void(array, types.intp), emit
+
+
+@intrinsic
+def splat(_typing: Any, value: Any) -> Any:
+    """Eight copies of a number."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        first = builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), arguments[0], _INT(0))
+        return _shuffle(builder, first, [0] * LANES)
+
+    return vector(types.float64), emit
+
+
+@intrinsic
+def add_product(_typing: Any, total: Any, left: Any, right: Any) -> Any:
+    """total + left × right."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.fadd(arguments[0], builder.fmul(arguments[1], arguments[2], flags=_FUSE), flags=_FUSE)
+
+    return vector(vector, vector, vector), emit
+
+
+@intrinsic
+def subtract_product(_typing: Any, total: Any, left: Any, right: Any) -> Any:
+    """total − left × right."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.fsub(arguments[0], builder.fmul(arguments[1], arguments[2], flags=_FUSE), flags=_FUSE)
+
+    return vector(vector, vector, vector), emit
+
+
+@intrinsic
+def sum_lanes(_typing: Any, left: Any, right: Any) -> Any:
+    """The sum of all sixteen numbers."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        total = builder.fadd(*arguments)
+        for distance in (4, 2, 1):
+            total = builder.fadd(total, _shuffle(builder, total, [lane ^ distance for lane in range(LANES)]))
+        return builder.extract_element(total, _INT(0))
+
+    return types.float64(vector, vector), emit

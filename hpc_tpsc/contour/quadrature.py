@@ -1,0 +1,108 @@
+"""Weights on the uniform time grid, in units of dt. All are derived in exact rational arithmetic or from it."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import cache
+from math import comb
+
+import numpy as np
+
+from ..arrays import Real
+
+START_ROWS = 6
+"""The times 0 … 5 are solved together, with a polynomial of degree 5 through them."""
+
+# Corrected points at each end of a Gregory rule. With six, the vertex of the exact Bethe-Salpeter equation is
+# unstable (its parasitic root is 1.15); the fermions have no such limit and drift ten times less with six.
+FERMION_CORRECTIONS = 6
+SUSCEPTIBILITY_CORRECTIONS = 5
+
+_GREGORY = [Fraction(1, 2), Fraction(1, 12), Fraction(1, 24), Fraction(19, 720), Fraction(3, 160), Fraction(863, 60480)]
+
+
+def _solve_exactly(matrix: Sequence[Sequence[int]], targets: Sequence[Fraction]) -> Real:
+    """Gauss-Jordan elimination over the rationals: moment systems lose many digits in floating point."""
+    rows = [[*map(Fraction, row), target] for row, target in zip(matrix, targets, strict=True)]
+    for column in range(len(rows)):
+        pivot = next(index for index in range(column, len(rows)) if rows[index][column])
+        rows[column], rows[pivot] = rows[pivot], rows[column]
+        rows[column] = [entry / rows[column][column] for entry in rows[column]]
+        for index, row in enumerate(rows):
+            if index != column and row[column]:
+                rows[index] = [entry - row[column] * other for entry, other in zip(row, rows[column], strict=True)]
+    return np.array([float(row[-1]) for row in rows])
+
+
+@cache
+def _polynomial_weights(start: int, stop: int) -> Real:
+    """∫ from start to stop of the polynomial through the points 0 … 5."""
+    powers = range(START_ROWS)
+    moments = [Fraction(stop ** (power + 1) - start ** (power + 1), power + 1) for power in powers]
+    return _solve_exactly([[point**power for point in powers] for power in powers], moments)
+
+
+@cache
+def _end_corrections(points: int) -> Real:
+    return np.array(
+        [float(-((-1) ** j) * sum(_GREGORY[order] * comb(order, j) for order in range(j, points))) for j in range(points)]
+    )
+
+
+def integration_weights(n: int, corrections: int) -> Real:
+    """w[s] with ∫₀^{t_n} f = dt Σ w[s] f(t_s). For n < 5 the sum runs past t_n, to s = 5."""
+    if n < START_ROWS:
+        return _polynomial_weights(0, n)
+    weights = np.ones(n + 1)
+    weights[:corrections] += _end_corrections(corrections)
+    weights[: -corrections - 1 : -1] += _end_corrections(corrections)
+    return weights
+
+
+@cache
+def start_weights() -> Real:
+    """w[m, s] for ∫₀^{t_m} on the start-up block."""
+    return np.array([_polynomial_weights(0, m) for m in range(START_ROWS)])
+
+
+@cache
+def last_weights(corrections: int) -> Real:
+    """w_n[n − m] as [n, m] for m < 6. The last line holds for every later n too."""
+    table = np.zeros((2 * START_ROWS, START_ROWS))
+    for n, line in enumerate(table):
+        backwards = integration_weights(n, corrections)[n::-1][:START_ROWS]
+        line[: len(backwards)] = backwards
+    return table
+
+
+def adams_moulton() -> Real:
+    """c[m] with ∫ from t_{n−1} to t_n of f = dt Σ c[m] f(t_{n−m})."""
+    return _polynomial_weights(0, 1)
+
+
+@cache
+def triangle_weights() -> Real:
+    """T[d, a, b] with ∫ from t_{n−1} to t_n of f(t, t_{n−d}) = dt Σ T[d, a, b] f(t_{n−a}, t_{n−b}), for 1 ≤ d ≤ 5.
+
+    It integrates the polynomial of total degree 5 through the 21 points a ≤ b ≤ 5, so that it needs no value at t < t′.
+    """
+    points = [(a, b) for b in range(START_ROWS) for a in range(b + 1)]
+    powers = [(p, q) for p in range(START_ROWS) for q in range(START_ROWS - p)]
+    matrix = [[a**p * b**q for a, b in points] for p, q in powers]
+    table = np.zeros((START_ROWS,) * 3)
+    for d in range(1, START_ROWS):
+        table[d][tuple(zip(*points, strict=True))] = _solve_exactly(matrix, [Fraction(d**q, p + 1) for p, q in powers])
+    return table
+
+
+def extrapolation(points: int) -> Real:
+    """e[m] with f(t_n) ≈ Σ e[m] f(t_{n−1−m})."""
+    return np.array([(-1.0) ** m * comb(points, m + 1) for m in range(points)])
+
+
+@cache
+def stieltjes_weights(interval: int) -> Real:
+    """S[a, b] with ∫ f dg from point `interval` to the next = Σ f_a S[a, b] g_b, for polynomials through 0 … 5."""
+    points = np.arange(START_ROWS) - interval
+    cardinal = [np.polynomial.Polynomial.fromroots(np.delete(points, a)) for a in range(START_ROWS)]
+    cardinal = [polynomial / polynomial(point) for polynomial, point in zip(cardinal, points, strict=True)]
+    return np.array([[(f * g.deriv()).integ()(1.0) for g in cardinal] for f in cardinal])

@@ -1,0 +1,187 @@
+"""A slice of the contour: the later times z that are solved together. Schemes are written once, over a slice."""
+
+from abc import ABC, abstractmethod
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Complex, Real
+from ..parallel import Clock
+from .basis import BOSON
+from .dispersion import Dispersion
+from .history import Rule
+from .kernels import products, stepping
+from .memory import Memory, Space
+from .quadrature import FERMION_CORRECTIONS, SUSCEPTIBILITY_CORRECTIONS
+
+_VOLTERRA_TOLERANCE = 1e-14
+_VOLTERRA_SWEEPS = 40
+
+
+def reverse(slab: Complex) -> Complex:
+    """A(z′, z) of a hermitian A with both halves."""
+    return -slab[:, :, ::-1].conj()
+
+
+class Slice(ABC):
+    """The operations that schemes need. Functions are slabs; those with a past are known by name in `memory`.
+
+    `entries` are the places of this slice's rows in a series, and `column_entries` those of its columns.
+    """
+
+    def __init__(self, memory: Memory, clock: Clock, entries: slice, times: int) -> None:
+        self.memory = memory
+        self.clock = clock
+        self.nodes = memory.basis.size
+        self.entries = entries
+        self.row_count = entries.stop - entries.start
+        self.column_entries = np.concatenate([np.zeros(self.nodes, int), 1 + np.arange(times)])
+        self.diagonal_columns = self.nodes + np.arange(entries.start - 1, entries.stop - 1) if times else np.zeros(1, int)
+        self.sweeps = 0
+        """How often the scheme has been evaluated on this slice."""
+        self.settled: dict[str, Any] = {}
+        """Results that further sweeps of this slice would not change."""
+
+    def record(self, name: str, values: Real | float, space: Space = Space.SHARED) -> None:
+        """Set a series at this slice's times, from values[row] or values[point, row]."""
+        table = np.atleast_2d(values)
+        self.memory.series_of(name, space, len(table))[:, self.entries] = table
+
+    def at_rows(self, name: str) -> Real:
+        """A series at the later time z, as [row]."""
+        return self.memory.series[name][0, self.entries]
+
+    def at_columns(self, name: str) -> Real:
+        """A series at the other time z′, as [column]."""
+        return self.memory.series[name][0, self.column_entries]
+
+    def equal_time_value(self, slab: Complex) -> Real:
+        """Im A^<(t, t) as [point, row]. It is the occupation for a propagator, and −S for a susceptibility."""
+        return slab[:, np.arange(self.row_count), -1, self.diagonal_columns].imag
+
+    @abstractmethod
+    def keep(self, name: str, space: Space, xi: int, slab: Complex) -> None:
+        """Make a slab part of the history `name`."""
+
+    @abstractmethod
+    def convolve(self, a: Complex, name: str) -> Complex:
+        """A∗B, for a B that was kept on this slice."""
+
+    @abstractmethod
+    def equal_time(self, a: Complex, b: Complex, xi: int) -> Complex:
+        """(A∗B)^<(t, t) as [point, row], for a hermitian B. It needs no history."""
+
+    @abstractmethod
+    def volterra(self, name: str, space: Space, xi: int, source: Complex, kernel: Complex) -> Complex:
+        """Solve and keep the hermitian X = source + kernel∗X."""
+
+    @abstractmethod
+    def dyson(self, name: str, energies: Dispersion, sigma: Complex) -> Complex:
+        """Solve and keep G with (i∂_z − ε) G = δ + U(z) σ∗G. σ may have one point for all."""
+
+    @abstractmethod
+    def free(self, energies: Dispersion) -> Complex:
+        """The G with σ = 0, in closed form."""
+
+
+def free_initial(tau: Real, beta: float, energies: Real) -> Complex:
+    """The slab of a free propagator on the imaginary branch."""
+    greater = -np.exp(-np.outer(energies, tau) - np.logaddexp(0.0, -beta * energies)[:, None])
+    lesser = np.exp(np.outer(energies, tau) - np.logaddexp(0.0, beta * energies)[:, None])
+    return 1j * np.stack([greater, lesser], axis=1)[:, None]
+
+
+class RealTimeSlice(Slice):
+    """The real times `rows`, with all earlier ones complete."""
+
+    def __init__(self, memory: Memory, clock: Clock, rows: range, dt: float) -> None:
+        super().__init__(memory, clock, slice(1 + rows.start, 1 + rows.stop), rows.stop)
+        self.rows = rows
+        self.dt = dt
+        self.ones = np.ones((len(rows), self.nodes + rows.stop))
+        self._rules = {
+            2: Rule(tuple(rows), dt, FERMION_CORRECTIONS),
+            1: Rule(tuple(rows), dt, SUSCEPTIBILITY_CORRECTIONS),
+        }
+        self.collisions: dict[str, Complex] = {}
+        """U σ∗G of each propagator, from its last solution on this slice."""
+
+    def rule(self, slab: Complex) -> Rule:
+        """The quadrature for a function like this one."""
+        return self._rules[slab.shape[2]]
+
+    def keep(self, name: str, space: Space, xi: int, slab: Complex) -> None:
+        self.memory.histories[name].write(self.rows.start, slab)
+
+    def multiply(self, a: Complex, name: str, stored: range, factor: Real | None = None) -> Complex:
+        """The part of (A factor)∗B from some rows of B's history. factor[column] is at the integration time."""
+        factors = self.ones if factor is None else self.ones * factor
+        with self.clock.phase("history"):
+            return self.memory.histories[name].multiply(a, factors, self.rule(a), stored)
+
+    def convolve(self, a: Complex, name: str) -> Complex:
+        return self.multiply(a, name, range(self.rows.stop))
+
+    def equal_time(self, a: Complex, b: Complex, xi: int, factor: Real | None = None) -> Complex:
+        out = np.empty(b.shape[:2], complex)
+        work = partial(
+            products.equal_time, np.ascontiguousarray(a), np.ascontiguousarray(b),
+            self.ones[0] if factor is None else factor, self.rule(b).weights, self.memory.basis[xi].overlap, out,
+        )  # fmt: skip
+        self.memory.workers.split(len(b), work)
+        return out
+
+    def make_hermitian(self, slab: Complex) -> Complex:
+        """Set the elements with t′ ≥ t from A^≷(t′, t) = −A^≷(t, t′)*, in place."""
+        first = self.nodes + self.rows.start
+        for row in range(self.row_count):
+            slab[:, row, :, first + row].real = 0.0
+            slab[:, :row, :, first + row] = -slab[:, row, :, first : first + row].conj().swapaxes(1, 2)
+        return slab
+
+    def volterra(self, name: str, space: Space, xi: int, source: Complex, kernel: Complex) -> Complex:
+        """The new rows enter their own equation with a weight of order dt, so plain iteration converges.
+
+        If it does not, the scheme's own iteration does not either, and reports that on all ranks.
+        """
+        known = source + self.multiply(kernel, name, range(self.rows.start)) if self.rows.start else source
+        solution = self.make_hermitian(known.copy())
+        for _ in range(_VOLTERRA_SWEEPS):
+            self.keep(name, space, xi, solution)
+            previous, solution = solution, self.make_hermitian(known + self.multiply(kernel, name, self.rows))
+            if not np.abs(solution - previous).max(initial=0.0) > _VOLTERRA_TOLERANCE:
+                break
+        self.keep(name, space, xi, solution)
+        return solution
+
+    @abstractmethod
+    def bethe_salpeter(self, name: str, bubble: Complex, vertex: Real) -> Complex:
+        """Solve and keep χ = χ⁰ + χ⁰ vertex ∗ χ, with vertex[column] at the integration time."""
+
+    def bethe_salpeter_with_product(self, name: str, bubble: Complex, vertex: Real) -> Complex:
+        """Solve and keep the χ of `bethe_salpeter`, and return χ⁰∗χ."""
+        self.bethe_salpeter(name, bubble, vertex)
+        return self.convolve(bubble, name)
+
+    def set_equal_time(self, chi: Complex, bubble: Complex, vertex: Real) -> None:
+        """Compute χ(t, t), which needs the rest of its own row."""
+        rows = np.arange(self.row_count)
+        product = self.equal_time(bubble, chi, BOSON, vertex)
+        chi[:, rows, 0, self.diagonal_columns] = 1j * self.equal_time_value(bubble) + product
+
+    def free(self, energies: Dispersion) -> Complex:
+        basis = self.memory.basis
+        initial = free_initial(basis.tau, basis.beta, energies.initial)
+        since_start = energies.phases(np.arange(self.rows.stop), 0)[:, None, None, :]
+        at_start = np.concatenate([initial, initial[..., :1] * since_start.conj()], axis=3)
+        return since_start[:, 0, 0, self.rows.start :, None, None] * at_start
+
+    def distance(self, new: Complex, old: Complex) -> Real:
+        """∫ |new − old| dz′ along the contour, roughly, as [point] and averaged over rows and halves."""
+        basis = self.memory.basis
+        weights = np.concatenate([np.diff(basis.tau, append=basis.beta / 2), np.full(self.rows.stop, self.dt)])
+        out = np.empty(len(new))
+        work = partial(stepping.distance, np.ascontiguousarray(new), old, weights / (2 * self.row_count), out)
+        self.memory.workers.split(len(new), work)
+        return out

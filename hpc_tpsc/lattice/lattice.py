@@ -1,0 +1,45 @@
+"""A zone shared out over ranks, and the means over it."""
+
+import numpy as np
+
+from ..arrays import Complex, Real
+from ..parallel import Communicator, Partition
+from .zone import Zone
+
+# The impurity problem costs rank 0 about as much as this many momenta.
+_IMPURITY_POINTS = 2
+
+
+class Lattice:
+    """`fermions` and `bosons` say who owns which momenta; `my_fermions` and `my_bosons` are this rank's."""
+
+    def __init__(self, zone: Zone, comm: Communicator, root_solves_impurity: bool) -> None:
+        self.zone = zone
+        self.comm = comm
+        self.fermions = Partition.even(len(zone.fermions.weights), comm.size, _IMPURITY_POINTS * root_solves_impurity)
+        self.bosons = Partition.even(len(zone.bosons.weights), comm.size)
+        self.my_fermions = self.fermions.share(comm.rank)
+        self.my_bosons = self.bosons.share(comm.rank)
+        self.fermion_weights = zone.fermions.weights[self.my_fermions]
+        self.boson_weights = zone.bosons.weights[self.my_bosons]
+
+    def mean_over_k(self, values: Real) -> Real:
+        """⟨values[k, ...]⟩_k, for a quantity that is the same at k and at its particle-hole image."""
+        return self.comm.weighted_sum(self.fermion_weights, values)
+
+    def mean_over_q(self, values: Real) -> Real:
+        """⟨values[q, ...]⟩_q."""
+        return self.comm.weighted_sum(self.boson_weights, values)
+
+    def local(self, slab: Complex) -> Complex:
+        """⟨A_k⟩_k of a fermionic slab, as a slab of one point."""
+        mean = self.mean_over_k(slab.view(float)).view(complex)[None]
+        return self.symmetrised(mean)
+
+    def symmetrised(self, local: Complex) -> Complex:
+        """The mean of a local fermionic slab and its particle-hole image, if the model has that symmetry."""
+        return (local + local[:, :, ::-1].conj()) / 2 if self.zone.particle_hole else local
+
+    def local_boson(self, slab: Complex) -> Complex:
+        """⟨χ_q⟩_q, as a slab of one point."""
+        return self.mean_over_q(np.ascontiguousarray(slab).view(float)).view(complex)[None]

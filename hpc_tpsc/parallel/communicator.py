@@ -1,0 +1,220 @@
+"""The collective operations that the solver needs, over MPI or on one rank without it."""
+
+import os
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Complex, Real
+from ..errors import InputError, SolverError, StorageError
+from .clock import Clock
+from .partition import Partition
+
+T = TypeVar("T")
+Number = TypeVar("Number", bound=np.inexact)
+
+_LAUNCHER_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
+# Below this size a collective is all latency, and its time counts as waiting without a barrier to tell them apart.
+_SMALL_BYTES = 32768
+
+
+class Communicator:
+    """A group of ranks. Every method is collective unless it says otherwise.
+
+    `calls` and `bytes_sent` count the collectives of this rank by kind, and `clock` holds its time by phase.
+    """
+
+    def __init__(self, mpi: Any = None) -> None:
+        self._mpi = mpi
+        self.rank: int = mpi.Get_rank() if mpi is not None else 0
+        self.size: int = mpi.Get_size() if mpi is not None else 1
+        self.is_root = self.rank == 0
+        self.clock = Clock()
+        self.calls: Counter[str] = Counter()
+        self.bytes_sent: Counter[str] = Counter()
+
+    @contextmanager
+    def _collective(self, kind: str, sent: int = 0, large: bool = False) -> Iterator[None]:
+        self.calls[kind] += 1
+        self.bytes_sent[kind] += sent
+        if large:
+            with self.clock.phase("waiting"):
+                self._mpi.Barrier()
+        with self.clock.phase("communication" if large else "waiting"):
+            yield
+
+    def sum(self, values: NDArray[Number]) -> NDArray[Number]:
+        """The sum over ranks of an array."""
+        if self.size == 1:
+            return values
+        mine = np.array(values, order="C")
+        total = np.empty_like(mine)
+        with self._collective("allreduce", mine.nbytes, mine.nbytes > _SMALL_BYTES):
+            self._mpi.Allreduce(mine, total)
+        return total
+
+    def max(self, value: float) -> float:
+        """The largest value on any rank; infinity if one is NaN."""
+        value = float("inf") if np.isnan(value) else float(value)
+        if self.size == 1:
+            return value
+        from mpi4py import MPI
+
+        largest = np.empty(1)
+        with self._collective("allreduce", 8):
+            self._mpi.Allreduce(np.array([value]), largest, op=MPI.MAX)
+        return float(largest[0])
+
+    def broadcast(self, value: T) -> T:
+        """Rank 0's value."""
+        if self.size == 1:
+            return value
+        with self._collective("broadcast"):
+            return self._mpi.bcast(value)
+
+    def gather(self, value: T) -> list[T]:
+        """Every rank's value on rank 0, and an empty list elsewhere."""
+        if self.size == 1:
+            return [value]
+        with self._collective("gather"):
+            return self._mpi.gather(value) or []
+
+    def allgather(self, value: T) -> list[T]:
+        """Every rank's value."""
+        if self.size == 1:
+            return [value]
+        with self._collective("gather"):
+            return self._mpi.allgather(value)
+
+    def start_on_root(self, task: Callable[[], T]) -> Callable[[], T]:
+        """Run `task` on rank 0 while the others go on. The function returned hands its result to all ranks.
+
+        An input, solver or storage error in the task is raised on all ranks by that function.
+        """
+        outcome: tuple[Any, Exception | None] = (None, None)
+        if self.is_root:
+            try:
+                outcome = (task(), None)
+            except (InputError, SolverError, StorageError) as error:
+                outcome = (None, error)
+
+        def result() -> T:
+            value, failure = self.broadcast(outcome)
+            if failure is not None:
+                raise failure
+            return value
+
+        return result
+
+    def on_root(self, task: Callable[[], T]) -> T:
+        """Run `task` on rank 0, and give all ranks its result or its error."""
+        return self.start_on_root(task)()
+
+    def on_each(self, task: Callable[[], T]) -> T:
+        """Run `task`, which holds no collective, on each rank. An input, solver or storage error is raised on all."""
+        value: Any = None
+        mine: Exception | None = None
+        try:
+            value = task()
+        except (InputError, SolverError, StorageError) as error:
+            mine = error
+        for failure in self.allgather(mine):
+            if failure is not None:
+                raise failure
+        return value
+
+    def search(self, share: Callable[[float], float], finder: Callable[[Callable[[float], float]], T]) -> T:
+        """Let rank 0 run finder(f), where f(x) is the sum over ranks of share(x). All ranks get its result."""
+
+        def total(x: float) -> float:
+            return float(self.sum(np.array([share(x)]))[0])
+
+        if self.is_root:
+            result = self.start_on_root(lambda: finder(lambda x: total(self.broadcast(x))))
+            self.broadcast(None)
+        else:
+            trial: float | None
+            while (trial := self.broadcast(None)) is not None:
+                total(trial)
+            result = self.start_on_root(lambda: finder(total))
+        return result()
+
+    def to_columns(self, mine: Complex, points: Partition, columns: Partition) -> Complex:
+        """Turn [my points, ..., all columns] into [all points, ..., my columns]."""
+        if self.size == 1:
+            return mine
+        with self.clock.phase("communication"):
+            packed = np.empty(mine.size, complex)
+            for block, share in self._blocks(packed, mine.shape, columns):
+                block[...] = mine[..., share]
+        turned = np.empty((points.total, *mine.shape[1:-1], columns.counts[self.rank]), complex)
+        self._exchange(packed, columns.counts * _size(mine.shape[:-1]), turned, points.counts * _size(turned.shape[1:]))
+        return turned
+
+    def to_points(self, turned: Complex, points: Partition, columns: Partition) -> Complex:
+        """Turn [all points, ..., my columns] into [my points, ..., all columns]."""
+        if self.size == 1:
+            return turned
+        mine = np.empty((points.counts[self.rank], *turned.shape[1:-1], columns.total), complex)
+        packed = np.empty(mine.size, complex)
+        self._exchange(turned, points.counts * _size(turned.shape[1:]), packed, columns.counts * _size(mine.shape[:-1]))
+        with self.clock.phase("communication"):
+            for block, share in self._blocks(packed, mine.shape, columns):
+                mine[..., share] = block
+        return mine
+
+    def _blocks(self, packed: Complex, shape: tuple[int, ...], columns: Partition) -> Iterator[tuple[Complex, slice]]:
+        lines = _size(shape[:-1])
+        for rank in range(self.size):
+            share = columns.share(rank)
+            yield packed[lines * share.start : lines * share.stop].reshape(*shape[:-1], share.stop - share.start), share
+
+    def _exchange(self, outgoing: Complex, sent: NDArray[Any], incoming: Complex, received: NDArray[Any]) -> None:
+        with self._collective("alltoall", 16 * int(sent.sum() - sent[self.rank]), large=True):
+            self._mpi.Alltoallv([np.ascontiguousarray(outgoing), sent], [incoming, received])
+
+    def collect(self, mine: NDArray[Any]) -> NDArray[Any]:
+        """The ranks' arrays joined along the first axis on rank 0, and an empty array elsewhere."""
+        return np.concatenate(self.gather(mine) or [mine[:0]])
+
+    def weighted_sum(self, weights: Real, values: NDArray[Number]) -> NDArray[Number]:
+        """Σ_p weights[p] values[p, ...] over the points of all ranks."""
+        flat = values.reshape(len(weights), _size(values.shape[1:]))
+        return self.sum((weights @ flat).reshape(values.shape[1:]))
+
+    def abort(self, status: int) -> None:
+        """End all ranks at once. Not collective; does nothing on a single rank."""
+        if self.size > 1:
+            self._mpi.Abort(status)
+
+
+def _size(shape: tuple[int, ...]) -> int:
+    return int(np.prod(shape, dtype=np.int64))
+
+
+def connect(comm: Any = None) -> Communicator:
+    """Wrap an mpi4py communicator; by default the world, or a single rank if there is no MPI library."""
+    if isinstance(comm, Communicator):
+        return comm
+    if comm is not None:
+        if not hasattr(comm, "Alltoallv"):
+            raise InputError(f"comm must be an mpi4py communicator, not {type(comm).__name__}")
+        return Communicator(comm)
+    try:
+        from mpi4py import MPI
+
+        world = Communicator(MPI.COMM_WORLD)
+    except (ImportError, RuntimeError):
+        world = Communicator()
+    variable = next((name for name in _LAUNCHER_SIZES if name in os.environ), None)
+    if variable and world.size == 1 and os.environ[variable].isdigit() and int(os.environ[variable]) > 1:
+        raise InputError(
+            f"the launcher started {os.environ[variable]} ranks ({variable}), but MPI sees one, so each would run the "
+            "whole job. Use the mpiexec of the MPI library that mpi4py loads; with the mpich wheel under Slurm, "
+            "use srun --mpi=pmi2"
+        )
+    return world

@@ -1,0 +1,33 @@
+"""Contiguous shares of a range."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Index
+
+
+@dataclass(frozen=True)
+class Partition:
+    """Part p owns the items bounds[p] ≤ i < bounds[p + 1]. A part may be empty."""
+
+    bounds: Index
+
+    @classmethod
+    def even(cls, items: int, parts: int, first_spared: int = 0) -> "Partition":
+        """Equal shares, with the first part spared `first_spared` items because it has other work."""
+        bounds = np.arange(parts + 1) * (items + first_spared) // parts - first_spared
+        if bounds[1] < 0:
+            return cls(np.concatenate([[0], cls.even(items, parts - 1).bounds]))
+        return cls(np.maximum(bounds, 0))
+
+    @property
+    def counts(self) -> Index:
+        return np.diff(self.bounds)
+
+    @property
+    def total(self) -> int:
+        return int(self.bounds[-1])
+
+    def share(self, part: int) -> slice:
+        return slice(int(self.bounds[part]), int(self.bounds[part + 1]))
