@@ -102,19 +102,21 @@ class Statistics:
 
     def _transformed_kernel(self, indices: Index) -> Complex:
         weight = np.tanh(self._poles / 2) if self.xi == BOSON else 1.0
-        return weight / (self._poles - 1j * self._beta * self.matsubara(indices)[:, None])
+        return np.asarray(weight / (self._poles - 1j * self._beta * self.matsubara(indices)[:, None]), complex)
 
     def fourier(self, indices: Index) -> Complex:
         """The matrix [n, 2h] that gives A(iω_n) = ∫ e^{iω_n τ} A^M(τ) dτ."""
         kernel = self._transformed_kernel(indices)
         real, imaginary = np.split(_fit(self._at_nodes, np.concatenate([kernel.real, kernel.imag])), 2)
-        return self._beta * (real + 1j * imaginary)
+        return np.asarray(self._beta * (real + 1j * imaginary), complex)
 
     @cached_property
     def _indices(self) -> Index:
         """The few Matsubara indices, from 0 up, at which equations are solved."""
         count = len(self._at_nodes) // 2 + 6
-        candidates = np.unique(np.concatenate([np.arange(count), np.geomspace(1, self._width + count, 150)]).astype(int))
+        candidates = np.unique(
+            np.concatenate([np.arange(count), np.geomspace(1, self._width + count, 150)]).astype(int)
+        )
         kernel = self._transformed_kernel(candidates) * (1.0 + candidates[:, None])
         pivots = scipy.linalg.qr(np.concatenate([kernel.real, kernel.imag]).T, mode="r", pivoting=True)[1]
         ranked = dict.fromkeys([0, *candidates[pivots % len(candidates)]])

@@ -44,7 +44,10 @@ def _polynomial_weights(start: int, stop: int) -> Real:
 @cache
 def _end_corrections(points: int) -> Real:
     return np.array(
-        [float(-((-1) ** j) * sum(_GREGORY[order] * comb(order, j) for order in range(j, points))) for j in range(points)]
+        [
+            float(-((-1) ** j) * sum(_GREGORY[order] * comb(order, j) for order in range(j, points)))
+            for j in range(points)
+        ]
     )
 
 

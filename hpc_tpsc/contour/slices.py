@@ -37,7 +37,9 @@ class Slice(ABC):
         self.entries = entries
         self.row_count = entries.stop - entries.start
         self.column_entries = np.concatenate([np.zeros(self.nodes, int), 1 + np.arange(times)])
-        self.diagonal_columns = self.nodes + np.arange(entries.start - 1, entries.stop - 1) if times else np.zeros(1, int)
+        self.diagonal_columns = (
+            self.nodes + np.arange(entries.start - 1, entries.stop - 1) if times else np.zeros(1, int)
+        )
         self.sweeps = 0
         """How often the scheme has been evaluated on this slice."""
         self.settled: dict[str, Any] = {}

@@ -125,7 +125,7 @@ def _iterate(
     mixer = Anderson(comm, _weights(problem, state), 1.0 if problem.scheme.free_diagrams else damping)
     x = _flatten(state)
     best, best_x, since_best = np.inf, x, 0
-    for z.sweeps in range(settings.max_iterations):  # noqa: B020
+    for z.sweeps in range(settings.max_iterations):
         try:
             sweep = problem.scheme.sweep(z, problem.system, _unflatten(x, state))
         except SolverError as error:

@@ -62,7 +62,7 @@ def _start(problem: Problem, z: StartSlice) -> None:
         if name in memory.series:
             z.record(name, memory.series[name][0, 0])
     changes = [np.inf] * 3
-    for z.sweeps in range(_START_SWEEPS):  # noqa: B020
+    for z.sweeps in range(_START_SWEEPS):
         sweep, change = _sweep(problem, z, state)
         state = sweep.state
         # The first sweeps leave the vertices alone, and prove nothing.
@@ -76,7 +76,7 @@ def _start(problem: Problem, z: StartSlice) -> None:
 def _step(problem: Problem, z: StepSlice, most_sweeps: int) -> None:
     with z.clock.phase("prediction"):
         state = {name: z.predict(name) for name in problem.scheme.state_names(problem.system)}
-    for z.sweeps in range(most_sweeps):  # noqa: B020
+    for z.sweeps in range(most_sweeps):
         sweep, change = _sweep(problem, z, state)
         state = sweep.state
         if change < step_tolerance(problem):

@@ -1,6 +1,6 @@
 """What is measured on a converged slice. It goes into the memory's series, from which the results are made.
 
-    n = 2 ⟨n_k⟩      E_kin = 2 ⟨ε_k n_k⟩      d_lat = ⟨Im (σ_k∗G_k)^<(t, t)⟩      n_k = Im G^<_k(t, t)
+n = 2 ⟨n_k⟩      E_kin = 2 ⟨ε_k n_k⟩      d_lat = ⟨Im (σ_k∗G_k)^<(t, t)⟩      n_k = Im G^<_k(t, t)
 """
 
 import numpy as np

@@ -9,7 +9,7 @@ from ..parallel import Communicator
 class Anderson:
     """Proposes the next x of the fixed-point problem x = F(x), from the last `depth` iterates.
 
-    `weights` define the scalar product, summed over ranks. With those of the zone it is the same on any number of ranks.
+    `weights` define the scalar product, summed over ranks. With the zone's it is the same on any number of them.
     """
 
     def __init__(self, comm: Communicator, weights: Real, damping: float, depth: int = 12) -> None:

@@ -70,4 +70,9 @@ class TimeSeries:
         window = {name: series[:1, 1 + first :][:, :START_ROWS].ravel() for name, series in self._memory.series.items()}
         forces = {"U": window["n"] ** 2 / 4 + window["d_lat"], "t_z": window["E_kin per t_z"]}
         weights = stieltjes_weights(n - 1 - first)
-        return float(sum(np.sum(forces[name][:, None] * weights * (window[name] - window[name][0])) for name in self._problem.drives))
+        return float(
+            sum(
+                np.sum(forces[name][:, None] * weights * (window[name] - window[name][0]))
+                for name in self._problem.drives
+            )
+        )

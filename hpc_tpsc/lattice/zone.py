@@ -61,7 +61,7 @@ def multiplicity(size: int) -> Real:
 
 def _orbits(representative: Index, grid_weights: Real) -> Points:
     grid_index, of_grid = np.unique(representative, return_inverse=True)
-    return Points(grid_index, np.bincount(of_grid, grid_weights), of_grid)
+    return Points(grid_index, np.bincount(of_grid, grid_weights).astype(float), of_grid)
 
 
 def _zone(

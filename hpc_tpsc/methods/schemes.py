@@ -142,7 +142,11 @@ class Scheme:
 
     def state_names(self, system: System) -> list[str]:
         """The slabs that this scheme iterates."""
-        has = {"sigma": self.nonlocal_sigma, "sigma_imp": self.impurity, "hartree": self.impurity and system.has_hartree}
+        has = {
+            "sigma": self.nonlocal_sigma,
+            "sigma_imp": self.impurity,
+            "hartree": self.impurity and system.has_hartree,
+        }
         return [name for name, present in has.items() if present]
 
 

@@ -8,8 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from ..arrays import Complex, Real
-from ..contour import ImaginarySlice, Slice, Space
-from ..contour import RealTimeSlice
+from ..contour import ImaginarySlice, RealTimeSlice, Slice, Space
 from . import vertex_approximate, vertex_equilibrium, vertex_exact
 from .channels import CHARGE, SPIN, Channel
 from .system import System

@@ -12,7 +12,9 @@ from ..lattice import Lattice
 from .channels import Channel, ansatz, uncorrelated_pairs
 
 
-def solve(z: RealTimeSlice, lattice: Lattice, channel: Channel, bubble: Complex, d: Real | None) -> tuple[Complex, Real]:
+def solve(
+    z: RealTimeSlice, lattice: Lattice, channel: Channel, bubble: Complex, d: Real | None
+) -> tuple[Complex, Real]:
     """See `channels`. The susceptibility returned is χ̃."""
     product = z.bethe_salpeter_with_product(channel.chi, bubble, channel.vertex(z))
     slope = -lattice.mean_over_q(z.equal_time_value(product))

@@ -8,8 +8,7 @@ gives d(t_n), and with it Γ_sp(t_n), outright.
 import numpy as np
 
 from ..arrays import Complex, Real
-from ..contour import BOSON, START_ROWS, Space, StartSlice, StepSlice
-from ..contour import RealTimeSlice
+from ..contour import BOSON, START_ROWS, RealTimeSlice, Space, StartSlice, StepSlice
 from ..errors import SolverError
 from ..lattice import Lattice
 from .channels import Channel, ansatz, excess
@@ -19,7 +18,9 @@ _EXTRAPOLATED_FROM = 4
 _SETTLING_SWEEPS = 2
 
 
-def solve(z: RealTimeSlice, lattice: Lattice, channel: Channel, bubble: Complex, d: Real | None) -> tuple[Complex, Real]:
+def solve(
+    z: RealTimeSlice, lattice: Lattice, channel: Channel, bubble: Complex, d: Real | None
+) -> tuple[Complex, Real]:
     """See `channels`."""
     if d is None:
         chi = z.bethe_salpeter(channel.chi, bubble, channel.vertex(z))

@@ -181,7 +181,7 @@ class Communicator:
         """The ranks' arrays joined along the first axis on rank 0, and an empty array elsewhere."""
         return np.concatenate(self.gather(mine) or [mine[:0]])
 
-    def weighted_sum(self, weights: Real, values: NDArray[Number]) -> NDArray[Number]:
+    def weighted_sum(self, weights: Real, values: Real) -> Real:
         """Σ_p weights[p] values[p, ...] over the points of all ranks."""
         flat = values.reshape(len(weights), _size(values.shape[1:]))
         return self.sum((weights @ flat).reshape(values.shape[1:]))

@@ -32,19 +32,20 @@ def _cache_directory() -> str | None:
 
 
 CACHE_DIRECTORY = _cache_directory()
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
+_CONFIG: Any = numba.config
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls."""
-    previous = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = CACHE_DIRECTORY or previous
+    previous = _CONFIG.CACHE_DIR
+    _CONFIG.CACHE_DIR = CACHE_DIRECTORY or previous
     try:
         return numba.njit(cache=CACHE_DIRECTORY is not None, **_OPTIONS)(function)
     finally:
-        numba.config.CACHE_DIR = previous
+        _CONFIG.CACHE_DIR = previous
 
 
 def helper(function: Callable[..., Any]) -> Any:
     """Compile a function that kernels call. It must not allocate, which spares it the reference counting."""
-    return numba.njit(_nrt=False, **_OPTIONS)(function)
+    return numba.njit(**(_OPTIONS | {"_nrt": False}))(function)

@@ -6,14 +6,16 @@ The rows of a history are short, and the checks and remainders of automatically 
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
 
 LANES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _INT = ir.IntType(32)
 _FUSE = ("contract",)
+# Callers leave out the first argument, which a type checker cannot see.
+intrinsic: Any = extending.intrinsic
 
 
 class _VectorType(types.Type):

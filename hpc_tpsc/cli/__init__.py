@@ -1,0 +1,34 @@
+"""The command line. Each subcommand is a module with `HELP`, `add_arguments(parser)` and `execute(arguments)`.
+
+Those modules import the solver and the plotting libraries inside `execute`, so that each command loads only its own.
+"""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from .._version import __version__
+from ..errors import InputError, SolverError, StorageError
+
+_SUBCOMMANDS = [
+    "run",
+]
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a subcommand. The exit status is 0 when done, 2 for bad input, 75 when ready to resume, and 1 otherwise."""
+    parser = argparse.ArgumentParser(prog="hpc-tpsc", description="The Hubbard model out of equilibrium.")
+    parser.add_argument("--version", action="version", version=f"hpc-tpsc {__version__}")
+    subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name in _SUBCOMMANDS:
+        module = import_module(f".{name}", __name__)
+        subparser = subparsers.add_parser(name, help=module.HELP, description=module.HELP)
+        module.add_arguments(subparser)
+        subparser.set_defaults(execute=module.execute)
+    arguments = parser.parse_args(argv)
+    try:
+        return int(arguments.execute(arguments))
+    except (InputError, SolverError, StorageError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1

@@ -1,0 +1,127 @@
+"""Checks on the results: what ends a run, and what earns a warning because a scheme is known to fail there."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..contour import Memory
+from ..errors import SolverError
+from .observables import Line
+from .problem import Problem
+from .static import Peak
+
+SUM_RULE_TOLERANCE = 1e-8
+_DENSITY_DRIFT = 1e-3
+_ACAUSAL = 1e-6
+_OCCUPATION_EXCESS = 1e-3
+_TRUSTED_ALPHA = (1 / 3, 3.0)
+
+
+class Diagnostics:
+    """Looks at each result once. Each kind of warning is given once, through `warn`, and is listed in `warnings`.
+
+    The methods are collective, and raise their SolverError on all ranks.
+    """
+
+    def __init__(self, problem: Problem, memory: Memory, warn: Callable[[str], object]) -> None:
+        self._problem = problem
+        self._memory = memory
+        self._warn = warn
+        self._given: dict[str, str] = {}
+        self.worst_sum_rule = 0.0
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self._given.values())
+
+    def _warn_once(self, kind: str, message: str) -> None:
+        if kind not in self._given:
+            self._given[kind] = message
+            self._warn(message)
+
+    def check_equilibrium(self, line: Line, peak: Peak | None) -> None:
+        """Check the initial state."""
+        self._check(line, 0, "in equilibrium")
+        self._check_causality()
+        if peak is not None:
+            self._check_mesh(peak)
+        config = self._problem.config
+        approximate_ansatz = config.method.bse == "approximate" and config.method.name in ("tpsc", "tpsc+gg")
+        if config.time and approximate_ansatz and config.model.U.initial == 0 and not config.model.U.is_constant:
+            self._warn_once(
+                "ramp from zero",
+                'with bse = "approximate", alpha can diverge at the foot of a ramp from U = 0, and the results then '
+                'depend on dt; bse = "exact" has no such fault',
+            )
+
+    def check_time(self, n: int, line: Line) -> None:
+        """Check the final values at t_n."""
+        when = f"at step {n} (t = {line['t']:g})"
+        self._check(line, 1 + n, when)
+        drift = line["n"] - self._memory.series["n"][0, 0]
+        if abs(drift) > _DENSITY_DRIFT:
+            self._warn_once(
+                "density",
+                f"the density has drifted by {drift:+.1e} {when}, and may go on: away from particle-hole symmetry "
+                "only tpsc+gg, second-born and bold dmft conserve it",
+            )
+        excess = self._problem.comm.max(np.abs(self._memory.series["n_k"][:, 1 + n] - 0.5).max(initial=0.0)) - 0.5
+        if excess > _OCCUPATION_EXCESS:
+            self._warn_once(
+                "occupation",
+                f"an occupation n_k lies {excess:.1e} outside [0, 1] {when}: the self-energy is not causal",
+            )
+
+    def _check(self, line: Line, entry: int, when: str) -> None:
+        broken = [name for name, value in line.items() if not np.isfinite(value)]
+        if broken:
+            raise SolverError(f"NaN or infinity in {', '.join(broken)} {when}")
+        if "sum_rule_residual" in self._memory.series:
+            residual = float(self._memory.series["sum_rule_residual"][0, entry])
+            self.worst_sum_rule = max(self.worst_sum_rule, residual)
+            if not residual <= SUM_RULE_TOLERANCE:
+                D = line.get("D_imp", line.get("D_ansatz"))
+                raise SolverError(
+                    f"no vertex meets the sum rules {when}: they are off by {residual:.1e}, for D = {D:.4g}"
+                )
+        least = max(0.0, line["n"] - 1)
+        for name in ("D_lat", "D_imp", "D_ansatz"):
+            if line.get(name, 1.0) < least - 1e-9:
+                what = "negative" if line[name] < 0 else "below n - 1, a negative D of the holes"
+                self._warn_once(name, f"{name} = {line[name]:.4g} is {what} {when}: the scheme fails here")
+        alpha = line.get("alpha", 1.0)
+        vanishes_by_design = self._problem.scheme.impurity and not self._problem.system.options.alpha_on_local
+        if not _TRUSTED_ALPHA[0] < alpha < _TRUSTED_ALPHA[1] and not vanishes_by_design:
+            self._warn_once(
+                "alpha",
+                f"alpha = {alpha:.3g} {when} is far from 1: it diverges where its denominator passes through zero, "
+                "and the results from there on are not reliable",
+            )
+
+    def _check_causality(self) -> None:
+        """A causal σ^M(τ) is nowhere positive."""
+        for name, label in (("sigma_imp", "impurity"), ("sigma", "lattice")):
+            if name in self._memory.histories:
+                on_branch = self._memory.histories[name].initial.imag * np.array([[1.0], [-1.0]])
+                largest = self._problem.comm.max(on_branch.max(initial=0.0))
+                if largest > _ACAUSAL:
+                    self._warn_once(
+                        "acausal",
+                        f"the {label} self-energy is acausal in equilibrium: Sigma(tau)/U reaches +{largest:.1e}; "
+                        "the scheme fails here",
+                    )
+
+    def _check_mesh(self, peak: Peak) -> None:
+        mesh = np.array(self._problem.config.model.mesh)
+        if peak.xi > mesh[:2].min() / 4:
+            self._warn_once(
+                "length",
+                f"the correlation length xi = {peak.xi:.3g} outgrows the mesh, whose side is {mesh[:2].min()}: "
+                "the results depend on the mesh",
+            )
+        if np.any(mesh % 2) and np.all(peak.index == mesh // 2):
+            self._warn_once(
+                "odd mesh",
+                "the odd mesh misses the peak of chi_sp at (pi, ..., pi), and so underestimates the spin "
+                "fluctuations; use even sizes",
+            )

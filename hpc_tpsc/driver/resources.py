@@ -1,0 +1,24 @@
+"""The threads and the allocator of a rank."""
+
+import ctypes
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from threadpoolctl import threadpool_limits
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+
+
+@contextmanager
+def limited_threads(threads: int) -> Iterator[None]:
+    """Hold BLAS to the threads of this rank; by itself it would start one for each core on every rank."""
+    with threadpool_limits(threads):
+        yield
+
+
+def reuse_freed_memory() -> None:
+    """Tell glibc to keep freed rows. They grow with each step, so it would map and zero fresh pages for each one."""
+    with suppress(OSError, AttributeError, TypeError):
+        libc = ctypes.CDLL(None)
+        libc.mallopt(_M_MMAP_THRESHOLD, 32 * 2**20)
+        libc.mallopt(_M_TRIM_THRESHOLD, 256 * 2**20)

@@ -1,0 +1,32 @@
+"""Solve an input in memory, for the tests of the physics."""
+
+import numpy as np
+
+from hpc_tpsc.driver.equilibrium import solve_equilibrium
+from hpc_tpsc.driver.problem import set_up
+from hpc_tpsc.driver.resources import limited_threads
+from hpc_tpsc.driver.simulation import Simulation
+from hpc_tpsc.inputs import read_config
+from hpc_tpsc.parallel import Communicator
+
+
+def simulate(source, *overrides, comm=None):
+    """The finished Simulation of a TOML path or a dict, on one rank unless an mpi4py communicator is given."""
+    problem = set_up(read_config(source, overrides), Communicator(comm))
+    with limited_threads(1):
+        simulation = Simulation(problem, solve_equilibrium(problem)[0], warn=lambda message: None)
+        simulation.check()
+        while not simulation.finished:
+            simulation.advance()
+            simulation.check()
+    return simulation
+
+
+def table(source, *overrides, comm=None):
+    """The columns of observables.csv, as arrays."""
+    lines = simulate(source, *overrides, comm=comm).lines
+    return {name: np.array([line[name] for line in lines]) for name in lines[0]}
+
+
+def erf(initial, final, gamma, delta):
+    return {"shape": "erf", "initial": initial, "final": final, "gamma": gamma, "delta": delta}
