@@ -26,7 +26,8 @@ class ImaginarySlice(Slice):
 
     def to_slab(self, transform: Complex, xi: int, halves: int = 2) -> Complex:
         """The inverse of `to_frequency`."""
-        return 1j * self.memory.basis[xi].to_nodes(transform).reshape(len(transform), 1, 2, self.nodes)[:, :, :halves]
+        values = self.memory.basis[xi].to_nodes(transform).reshape(len(transform), 1, 2, self.nodes)
+        return np.multiply(1j, values[:, :, :halves])
 
     def equal_time_weights(self, xi: int) -> Complex:
         """c[frequency] with Im A^<(0, 0) = Re Σ c A(iω)."""

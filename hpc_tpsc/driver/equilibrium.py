@@ -186,7 +186,7 @@ def _flatten(state: State) -> Real:
 
 def _unflatten(x: Real, like: State) -> State:
     pieces = np.split(x, np.cumsum([slab.size for slab in like.values()])[:-1])
-    return {name: 1j * piece.reshape(slab.shape) for (name, slab), piece in zip(like.items(), pieces, strict=True)}
+    return {name: np.multiply(1j, piece).reshape(like[name].shape) for name, piece in zip(like, pieces, strict=True)}
 
 
 def _weights(problem: Problem, state: State) -> Real:
