@@ -9,6 +9,7 @@ from .driver.equilibrium import solve_equilibrium
 from .driver.problem import set_up
 from .driver.resources import limited_threads, reuse_freed_memory
 from .driver.simulation import Simulation
+from .driver.table import Table
 from .inputs import read_config
 from .parallel import connect
 
@@ -20,14 +21,18 @@ def run(config: Any, comm: Any = None, *, output: str | Path | None = None) -> R
     reuse_freed_memory()
     with limited_threads(problem.config.parallel.threads):
         simulation = Simulation(problem, solve_equilibrium(problem)[0], lambda message: None)
-        simulation.check()
-        while not simulation.finished:
-            simulation.advance()
+        table = None if output is None else Table(Path(output) / "observables.csv")
+        if output is not None:
+            ranks.on_root(lambda: Path(output).mkdir(parents=True, exist_ok=True))
+        while True:
             simulation.check()
+            ranks.on_root(lambda: table and table.update(simulation.lines))
+            if simulation.finished:
+                break
+            simulation.advance()
         if output is None:
             buffer = io.BytesIO()
             simulation.write_results(buffer, {"status": "finished"})
             return Results(ranks.broadcast(buffer.getvalue()))
-        ranks.on_root(lambda: Path(output).mkdir(parents=True, exist_ok=True))
         simulation.write_results(Path(output) / "results.h5", {"status": "finished"})
         return load(output)
