@@ -42,6 +42,8 @@ def lattice_d(z: Slice, system: System, sigma: Complex, G: Complex) -> Real:
 def _alpha(z: Slice, wanted: Real, found: Real) -> Real:
     """Record α = wanted/found, which is 1 while both vanish, and return it in the shape of a slab."""
     vanishing = (np.abs(wanted) < _VANISHING) & (np.abs(found) < _VANISHING)
+    # At t = 0 after a free initial state `found` is an empty integral, which no α changes.
+    vanishing |= found == 0
     alpha = np.where(vanishing, 1.0, wanted / np.where(vanishing, 1.0, found))
     z.record("alpha", alpha)
     return alpha[:, None, None]
