@@ -13,6 +13,7 @@ from ..errors import InputError, SolverError, StorageError
 
 _SUBCOMMANDS = [
     "run",
+    "scan",
 ]
 
 

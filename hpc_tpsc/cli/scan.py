@@ -1,0 +1,95 @@
+"""`hpc-tpsc scan`."""
+
+import argparse
+import re
+import sys
+import traceback
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..errors import InputError, SolverError, StorageError
+
+if TYPE_CHECKING:
+    from ..driver.scan_grid import Point
+    from ..parallel import Communicator
+
+HELP = "solve an input on a grid of values of its keys, into one table"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("input", metavar="INPUT", help="the TOML input file")
+    parser.add_argument(
+        "--over", action="append", required=True, metavar="KEY=VALUES",
+        help="a key and its values, as model.U=1,2,4 or model.temperature=1:0.2:5 (start:stop:count); "
+        "repeat it for a grid, whose last key runs fastest",
+    )  # fmt: skip
+    parser.add_argument("-o", "--output", metavar="DIR", help="where scan.csv goes (default: INPUT's name with -scan)")
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="change a key at all points")
+    parser.add_argument("--part", metavar="I/N", help="solve part I of N, from 0; the last to finish writes scan.csv")
+    parser.add_argument("--cold", action="store_true", help="start no point from the solution of its neighbour")
+    parser.add_argument("--overwrite", action="store_true", help="replace an earlier table in DIR")
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    from ..parallel import connect
+
+    comm = connect()
+    try:
+        return _scan(arguments, comm)
+    except (InputError, SolverError, StorageError) as error:
+        if comm.is_root:
+            raise
+        return 2 if isinstance(error, InputError) else 1
+    except BaseException:
+        if comm.size > 1:
+            traceback.print_exc()
+            comm.abort(1)
+        raise
+
+
+def _scan(arguments: argparse.Namespace, comm: "Communicator") -> int:
+    part = _parse_part(arguments.part) if arguments.part is not None else None
+    points = comm.on_root(partial(_read_points, arguments))
+
+    from ..driver.scan import solve_points
+    from ..driver.scan_grid import describe, select_part
+    from ..driver.scan_table import ScanTable
+
+    def say(text: str) -> None:
+        if comm.is_root:
+            print(text, flush=True)
+
+    table = ScanTable(Path(arguments.output or f"{Path(arguments.input).stem}-scan").expanduser(), points, part)
+    comm.on_root(partial(table.begin, arguments.overwrite))
+    mine = select_part(points, *part) if part else points
+    failed = 0
+    for number, row in enumerate(solve_points(mine, comm, table, warm=not arguments.cold), start=1):
+        failed += row["status"] == "failed"
+        outcome = f"D_lat = {row['D_lat']:.6f}" if row["status"] == "ok" else "failed"
+        remark = f" ({row['message']})" if row["message"] else ""
+        say(f"{number}/{len(mine)}  {describe(mine[number - 1].labels)}: {outcome}{remark}")
+    say(f"wrote {table.path}")
+    if part:
+        missing = comm.on_root(table.join_parts)
+        say(f"{table.whole} waits for {len(missing)} of {part[1]} parts" if missing else f"joined {table.whole}")
+    if failed and comm.is_root:
+        print(f"error: {failed} of {len(mine)} points failed; {table.path} gives the causes", file=sys.stderr)
+    return 1 if failed else 0
+
+
+def _parse_part(text: str) -> tuple[int, int]:
+    match = re.fullmatch(r"([0-9]{1,5})/([0-9]{1,5})", text.strip())
+    if not match or int(match[1]) >= int(match[2]):
+        raise InputError(f"--part {text}: write I/N, with I from 0 to N - 1 and N below 100000")
+    return int(match[1]), int(match[2])
+
+
+def _read_points(arguments: argparse.Namespace) -> list["Point"]:
+    from ..driver.scan_grid import make_grid, parse_over
+    from ..inputs import Config, read_config
+
+    def configure(values: dict[str, str]) -> Config:
+        return read_config(arguments.input, [*arguments.set, *(f"{key}={text}" for key, text in values.items())])
+
+    return make_grid(parse_over(arguments.over), configure)
