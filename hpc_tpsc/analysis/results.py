@@ -1,36 +1,257 @@
-"""The results of a run."""
+"""The results of a run, as plain and as labelled arrays. xarray is imported only when a labelled one is asked for."""
 
-import io
-import json
+import os
+from copy import deepcopy
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import h5py
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
-from ..arrays import Real
+from ..errors import InputError, StorageError
+from ._file import ResultsFile
+from ._momenta import Momenta, select
+from ._table import Table, continues, parse_table, whole_lines
+from ._two_time import COMPONENTS, TwoTime, local_only, one_of, square
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_MAPS = ("n_k", "S_sp", "S_ch")
+_MATSUBARA = ("G", "Sigma", "Sigma_imp", "chi_sp", "chi_ch")
+
+
+class _Absent(InputError, KeyError):
+    def __str__(self) -> str:
+        return str(self.args[0])
 
 
 class Results:
-    """A view of results.h5, on disk or in memory."""
+    """What a run computed, as it was when loaded. `source` is a run's directory, a results file, or that file's bytes.
 
-    def __init__(self, source: Path | bytes) -> None:
-        self._source = source
+        results = hpc_tpsc.load("runs/ramp")
+        results["D_lat"]                                    # numpy, over results["t"]
+        results.observables.D_lat.sel(t=4.0)                # xarray
+        results.equilibrium.chi_sp_static.sel(kx=1, ky=1)
+        results.matsubara("Sigma", k=(1, 0)).imag
+        results.spectrum("chi_sp", "lesser", k="path", times=[1.3, 2.4], window=2.5).imag
 
-    def _open(self) -> h5py.File:
-        if isinstance(self._source, bytes):
-            return h5py.File(io.BytesIO(self._source), "r")
-        return h5py.File(self._source, "r", locking=False)
+    Momenta are in units of π. An argument `k` is one of
+    - "local": the mean over the mesh;
+    - one momentum, such as (1, 0);
+    - a list of momenta, which gives a dimension `k`;
+    - "path": Γ-X-M-Γ, or "path_kz_pi": the same in the plane k_z = π. The coordinate `k` is then the distance along
+      the path, and `label` names the corners.
 
-    def __getitem__(self, name: str) -> Real:
-        """A column of the table of observables, a map such as "n_k", or a path such as "equilibrium/D_lat"."""
-        with self._open() as file:
-            return file[name][...]
+    A request that the run cannot answer raises InputError; a damaged or replaced file raises StorageError.
+    """
+
+    def __init__(self, source: str | os.PathLike[str] | bytes) -> None:
+        self._name = "the run" if isinstance(source, bytes) else str(source)
+        self._stored: ResultsFile | None = None
+        self._table: Table = {}
+        self._status = "unfinished"
+        if isinstance(source, bytes):
+            self._read_file(source)
+        elif os.path.isdir(source):
+            self._read_directory(Path(source))
+        elif os.path.isfile(source):
+            self._read_file(Path(source))
+        else:
+            raise InputError(f"{source} does not exist; give the directory of a run")
+
+    def _read_file(self, source: Path | bytes) -> None:
+        self._stored = ResultsFile(source)
+        self._table, self._status = self._stored.table, self._stored.status
+
+    def _read_directory(self, directory: Path) -> None:
+        stored, growing = directory / "results.h5", directory / "observables.csv"
+        if os.path.isfile(stored):
+            self._read_file(stored)
+        lines = whole_lines(growing) if os.path.isfile(growing) else []
+        if len(lines) > 1 + len(self._table.get("t", ())):
+            table = parse_table(growing, lines)
+            if self._stored and not continues(table, self._table):
+                raise StorageError(f"{growing} and {stored} are from different runs; load {stored} to read that alone")
+            self._table, self._status = table, "unfinished"
+        if not self._table:
+            if os.path.isfile(growing):
+                raise InputError(f"the run in {directory} has no results yet")
+            if os.path.isfile(directory / "scan.csv"):
+                raise InputError(f"{directory} holds a scan, not a run; its table is {directory / 'scan.csv'}")
+            raise InputError(f"{directory} holds no run: it has neither results.h5 nor observables.csv")
+
+    @property
+    def _file(self) -> ResultsFile:
+        if self._stored is None:
+            raise InputError(
+                f"{self._name} has only its table of observables so far; "
+                "the rest is written when the run ends or stops (if it was killed, resume it)"
+            )
+        return self._stored
+
+    def __repr__(self) -> str:
+        return f"<Results of {self._name}: {self._status}, up to t = {self._table['t'][-1]:g}>"
+
+    @property
+    def status(self) -> str:
+        """One of "finished", "stopped" (ready to resume), "failed" and "unfinished" (still going, or killed)."""
+        return self._status
+
+    @property
+    def input(self) -> dict[str, Any]:
+        """The input with its defaults filled in, as a nested dict that `hpc_tpsc.run` accepts."""
+        return deepcopy(self._file.input)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What the solver warned of, up to the time when results.h5 was written."""
+        return list(self._file.warnings)
 
     @property
     def columns(self) -> list[str]:
-        with self._open() as file:
-            return list(json.loads(file.attrs["columns"]))
+        """The names of the observables, with "t" first."""
+        return list(self._table)
+
+    def __contains__(self, name: object) -> bool:
+        if not isinstance(name, str) or name in self._table or self._stored is None:
+            return name in self.columns
+        with self._stored.open() as file:
+            return bool(name) and name in file and isinstance(file[name], h5py.Dataset)
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        """As a numpy array: a column, a map such as "n_k", or any path in results.h5, such as "equilibrium/D_lat"."""
+        if name not in self:
+            raise _Absent(f"{self._name} has no {name!r}; its columns are {', '.join(self._table)}")
+        if name in self._table:
+            return self._table[name].copy()
+        with self._file.open() as file:
+            return file[name][...]
+
+    @property
+    def observables(self) -> "xr.Dataset":
+        """The columns of observables.csv over `t`. In a time series t = 0 means 0⁺, after any jump."""
+        import xarray as xr
+
+        return xr.Dataset({name: ("t", values.copy()) for name, values in self._table.items()})
+
+    @property
+    def equilibrium(self) -> "xr.Dataset":
+        """The initial state: its observables, and n_k, S_sp, S_ch, chi_sp_static and chi_ch_static over the mesh.
+
+        The static susceptibilities are −χ(iν = 0), which is positive. chi_sp_peak is the largest chi_sp_static, and
+        lies at (peak_kx, peak_ky, …).
+        """
+        import xarray as xr
+
+        with self._file.open() as file:
+            return xr.Dataset({name: _labelled(dataset) for name, dataset in file["equilibrium"].items()})
+
+    def map(self, name: str) -> "xr.DataArray":
+        """A function of [t, kx, …]: "n_k", the occupation per spin, or a structure factor, "S_sp" or "S_ch"."""
+        import xarray as xr
+
+        one_of("map", name, _MAPS)
+        with self._file.open() as file:
+            dataset = self._of_method(file, name)
+            dims, values, _ = _labelled(dataset)
+            return xr.DataArray(values, {axis: _labelled(file[axis]) for axis in dims}, dims, name)
+
+    def _of_method(self, group: h5py.Group, name: str) -> h5py.Dataset:
+        if name not in group:
+            raise InputError(f"the method {self._file.input['method']['name']} has no {name}")
+        return group[name]
+
+    def matsubara(self, function: str, k: Momenta = "local") -> "xr.DataArray":
+        """A function of the initial state on the Matsubara frequencies, [k, omega_n] or, for χ, [k, nu_n].
+
+        `function` is "G", "Sigma" or "Sigma_imp" (without the Hartree term), or "chi_sp" or "chi_ch" (the positive
+        −χ(iν)). Every mesh point is there; k = "all" gives them as [kx, …, frequency].
+        """
+        import xarray as xr
+
+        one_of("function", function, _MATSUBARA)
+        with self._file.open() as file:
+            group = file["matsubara"]
+            (*_, frequency), values, _ = _labelled(self._of_method(group, function))
+            axes, point_of, _ = _labelled(group["point_of"])
+            if function == "Sigma_imp":
+                dims, coords = local_only(k).dims, {}
+            elif isinstance(k, str) and k == "all":
+                dims, coords, values = axes, {axis: _labelled(group[axis]) for axis in axes}, values[point_of]
+            else:
+                selection = select(k, self._file.input["model"])
+                dims, coords = selection.dims, selection.coords
+                if selection.indices is None:
+                    values = group["weight"][...] @ values
+                else:
+                    values = selection.shaped(values[point_of[tuple(selection.indices.T)]])
+            return xr.DataArray(values, {**coords, frequency: group[frequency][...]}, (*dims, frequency), function)
+
+    def two_time(self, function: str, component: str, k: Momenta = "local") -> "xr.DataArray":
+        """A(t, t′) as [k, t, t_prime], at momenta that were stored or that symmetry relates to those.
+
+        `function` is "G", "chi_sp", "chi_ch" or "Sigma_imp"; `component` is "retarded", "lesser" or "greater".
+        G = −i⟨T c c†⟩, χ = −i⟨T δO δO⟩ with O = n↑ ∓ n↓, and A^R = θ(t − t′)(A^> − A^<) with θ(0) = 1.
+        With bse = "approximate", χ^≷ is known for t ≥ t′ only, and is NaN elsewhere.
+        """
+        import xarray as xr
+
+        one_of("component", component, COMPONENTS)
+        with self._file.open() as file:
+            found = TwoTime(file, self._file.input, function)
+            selection, momenta = found.at(k)
+            values = [square(one.triangle(component), len(found.times), component, found.hermitian) for one in momenta]
+        return xr.DataArray(
+            selection.shaped(np.array(values)),
+            {**selection.coords, "t": found.times, "t_prime": found.times},
+            (*selection.dims, "t", "t_prime"),
+            function,
+            {"component": component},
+        )
+
+    def spectrum(
+        self,
+        function: str = "G",
+        component: str = "retarded",
+        k: Momenta = "local",
+        *,
+        times: ArrayLike = 0.0,
+        window: float | None = None,
+        omega: ArrayLike | None = None,
+        taper: str = "none",
+        minus: float | None = None,
+    ) -> "xr.DataArray":
+        """The forward Fourier transform of `two_time(function, component, k)`, as complex values [t, k, omega]:
+
+            Q(ω, t′) = ∫_{t′}^{t′+Δt} dt e^{iω(t−t′)} w(t − t′) Q(t, t′)
+
+        The spectral function is −Im Q^R / π, and its occupied part is Im G^< / π. For G, ω is measured from μ.
+
+        times: the t′, multiples of dt. A single number gives no dimension `t`.
+        window: Δt, a multiple of dt; by default the longest that fits after the latest t′.
+        omega: the frequencies; by default from −20 t to 20 t, or ±2U if that is wider.
+        taper: w(s) is 1 for "none", cos²(πs/2Δt) for "hann", and exp(−(3s/Δt)²/2) for "gaussian".
+        minus: a time whose spectrum is subtracted, which gives Q(ω, t′) − Q(ω, minus).
+        """
+        from ._spectra import spectrum
+
+        with self._file.open() as file:
+            found = spectrum(
+                TwoTime(file, self._file.input, function), self._file.input, float(self._file.table["U"].max()),
+                component=component, k=k, times=times, window=window, omega=omega, taper=taper, minus=minus,
+            )  # fmt: skip
+        return found.rename(function)
 
 
-def load(directory: str | Path) -> Results:
-    """The results in a run's directory."""
-    return Results(Path(directory) / "results.h5")
+def _labelled(dataset: h5py.Dataset) -> tuple[tuple[str, ...], NDArray[Any], dict[str, str]]:
+    """A dataset as xarray takes it. An axis is named after its dimension scale, and a scale after itself."""
+    scales = [dataset] if dataset.is_scale else [dimension[0] for dimension in dataset.dims]
+    units = {"units": "π"} if dataset.attrs.get("units") == "pi" else {}
+    return tuple(scale.name.rpartition("/")[2] for scale in scales), dataset[...], units
+
+
+def load(directory: str | os.PathLike[str]) -> Results:
+    """The results of the run in `directory`, which may still be going. The path of a results file works too."""
+    return Results(directory)

@@ -106,7 +106,9 @@ class _Writer:
     def _mesh_scales(self, group: str) -> None:
         for name, size in zip(self._axes, self._zone.mesh, strict=True):
             energies = -2 * self._problem.config.model.t * np.cos(np.pi * np.arange(1, size + 1) / (size + 1))
-            self._scale(group, name, energies if self._bethe else 2 * np.pi * np.arange(size) / size)
+            self._scale(group, name, energies if self._bethe else 2 * np.arange(size) / size)
+            if not self._bethe:
+                self.file[group][name].attrs["units"] = "pi"
 
     def _dataset(self, group: str, name: str, axes: list[str], **options: Any) -> h5py.Dataset:
         parent = self.file.require_group(group)
@@ -164,7 +166,8 @@ class _Writer:
             if peak:
                 self.file["equilibrium/chi_sp_peak"] = peak.height
                 for axis, index, size in zip(self._axes, peak.index, self._zone.mesh, strict=True):
-                    self.file[f"equilibrium/peak_{axis}"] = 2 * np.pi * index / size
+                    self.file[f"equilibrium/peak_{axis}"] = 2 * index / size
+                    self.file[f"equilibrium/peak_{axis}"].attrs["units"] = "pi"
 
         self.on_root(write)
 
@@ -212,6 +215,7 @@ class _Writer:
         def begin() -> None:
             group = self.file.create_group("two_time")
             group.attrs.update(beta=basis.beta, cutoff=basis.cutoff, nodes=basis.nodes)
+            group.attrs["particle_hole"] = int(self._zone.particle_hole)
             self._scale("two_time", "stored", np.arange(len(chosen)))
             self._scale("two_time", "axis", np.arange(chosen.shape[1]))
             self._dataset("two_time", "mesh_index", ["stored", "axis"], data=chosen)

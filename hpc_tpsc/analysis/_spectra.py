@@ -1,0 +1,112 @@
+"""Q(ω, t′) = ∫_{t′}^{t′+Δt} dt e^{iω(t−t′)} w(t − t′) Q(t, t′), from the stored two-time functions."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Index, Real
+from ..errors import InputError
+from ._fourier import STENCIL, TAPERS, forward_transform
+from ._momenta import Momenta
+from ._two_time import COMPONENTS, TwoTime, one_of, pair
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+MOST_VALUES = 2**26
+_ON_GRID = 1e-6
+
+
+def _numbers(what: str, given: Any, most_axes: int) -> Real:
+    try:
+        values = np.asarray(given, float)
+    except (TypeError, ValueError):
+        values = np.empty(0)
+    if values.ndim > most_axes or not values.size or not np.isfinite(values).all():
+        raise InputError(f"{what} must be {'one or more finite numbers' if most_axes else 'a finite number'}")
+    return values
+
+
+def steps_to(what: str, times: Real, dt: float) -> Index:
+    """The number of steps in each of `times`, which must be whole."""
+    for time in np.ravel(times):
+        if not 0 <= time / dt + _ON_GRID < 2**31:
+            raise InputError(f"{what} = {time:g} is outside the run, which starts at t = 0")
+        if abs(time / dt - round(time / dt)) > _ON_GRID:
+            below = np.floor(time / dt) * dt
+            raise InputError(
+                f"{what} = {time:g} is not a multiple of dt = {dt:g}; use {below:.10g} or {below + dt:.10g}"
+            )
+    return np.rint(times / dt).astype(int)
+
+
+def _window_steps(window: float | None, latest: int, grid: Real, dt: float) -> int:
+    """The length of the window, which starts at the step `latest` at the latest."""
+    room, shortest = len(grid) - 1 - latest, STENCIL - 1
+    steps = max(room, shortest) if window is None else int(steps_to("window", _numbers("window", window, 0), dt))
+    if steps < shortest:
+        raise InputError(f"window = {steps * dt:g} is too short; it needs {shortest} steps, which is {shortest * dt:g}")
+    if steps > room:
+        remedies = [f"a window of at most {room * dt:g}"] * (room >= shortest)
+        remedies += [f"times up to {grid[-1] - steps * dt:.10g}"] * (steps < len(grid))
+        raise InputError(
+            f"a window of {steps * dt:g} from t = {latest * dt:g} runs past the last stored time, {grid[-1]:g}. "
+            + (f"Use {' or '.join(remedies)}, or extend" if remedies else "Extend")
+            + f" the run: hpc-tpsc resume DIR --set time.t_max={(latest + steps) * dt:.10g}"
+        )
+    return steps
+
+
+def default_frequencies(hopping: float, largest_U: float, window: float) -> Real:
+    """A range that holds the band and both Hubbard bands, with at least 8 points in the resolution 2π/Δt."""
+    reach = max(20 * hopping, 2 * largest_U)
+    return np.linspace(-reach, reach, 2 * max(400, int(np.ceil(4 * reach * window / np.pi))) + 1)
+
+
+def spectrum(
+    function: TwoTime,
+    settings: dict[str, Any],
+    largest_U: float,
+    *,
+    component: str,
+    k: Momenta,
+    times: ArrayLike,
+    window: float | None,
+    omega: ArrayLike | None,
+    taper: str,
+    minus: float | None,
+) -> "xr.DataArray":
+    """See `Results.spectrum`."""
+    import xarray as xr
+
+    one_of("component", component, COMPONENTS)
+    one_of("taper", taper, tuple(TAPERS))
+    dt = settings["time"]["dt"]
+    wanted = steps_to("t", _numbers("times", times, 1), dt)
+    starts = (
+        np.ravel(wanted) if minus is None else np.append(wanted, steps_to("minus", _numbers("minus", minus, 0), dt))
+    )
+    steps = _window_steps(window, int(starts.max()), function.times, dt)
+    if omega is None:
+        omega = default_frequencies(settings["model"]["t"], largest_U, steps * dt)
+    frequencies = np.atleast_1d(_numbers("omega", omega, 1))
+    selection, momenta = function.at(k)
+    if len(momenta) * len(starts) * len(frequencies) > MOST_VALUES:
+        raise InputError(f"the spectrum would have over {MOST_VALUES} values; ask for fewer times or frequencies")
+
+    places = pair(starts[:, None] + np.arange(steps + 1), starts[:, None])
+    span = slice(places.min(), places.max() + 1)
+    samples = np.array([stored.triangle(component, span)[places - span.start] for stored in momenta])
+    values = forward_transform(samples, dt, frequencies, taper)
+    if minus is not None:
+        values = values[:, :-1] - values[:, -1:]
+
+    attributes = {"component": component, "window": float(function.times[steps]), "taper": taper}
+    found = xr.DataArray(
+        selection.shaped(values),
+        dims=(*selection.dims, "t", "omega"),
+        coords={**selection.coords, "t": function.times[np.ravel(wanted)], "omega": frequencies},
+        attrs=attributes | ({} if minus is None else {"minus": float(function.times[starts[-1]])}),
+    ).transpose("t", ...)
+    return found if wanted.ndim else found[0]

@@ -1,0 +1,142 @@
+"""Reading the two-time functions of results.h5, at a stored momentum or at any that symmetry relates to one."""
+
+from functools import cached_property
+from typing import Any
+
+import h5py
+import numpy as np
+
+from ..arrays import Complex, Index, Real
+from ..errors import InputError
+from ._momenta import Momenta, Selection, describe, select
+
+FUNCTIONS = ("G", "chi_sp", "chi_ch", "Sigma_imp")
+COMPONENTS = ("retarded", "lesser", "greater")
+
+
+def one_of(what: str, value: object, choices: tuple[str, ...]) -> None:
+    """Refuse a word that is not among the choices."""
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"unknown {what} {value!r}; choose from {', '.join(choices)}")
+
+
+def pair(later: Any, earlier: Any) -> Any:
+    """The place of (t_later, t_earlier) in a packed triangle."""
+    return later * (later + 1) // 2 + earlier
+
+
+class Stored:
+    """One function at one momentum of an open file. With `image`, it is the particle-hole image of the stored one."""
+
+    def __init__(self, group: h5py.Group, row: int, image: bool) -> None:
+        self._group = group
+        self._row = row
+        self._image = image
+        self.fermion = "lesser" in group
+
+    def triangle(self, component: str, span: slice = slice(None)) -> Complex:
+        """A^R, A^< or A^> at (t_n, t_j ≤ t_n), as [pair]. At equal times A^R is its limit t → t′ + 0."""
+        if component == "retarded" and self.fermion:
+            return self.triangle("greater", span) - self.triangle("lesser", span)
+        if not self.fermion:
+            greater = self._group["greater"][self._row, span]
+            return greater if component == "greater" else -greater.conj() if component == "lesser" else 2 * greater.real
+        if self._image:
+            return self._group["lesser" if component == "greater" else "greater"][self._row, span].conj()
+        return self._group[component][self._row, span]
+
+    def mixed(self) -> Complex:
+        """A^⌉(t, τ) at the stored τ."""
+        values = self._group["mixed"][self._row]
+        return -values[:, ::-1].conj() if self._image else values
+
+    def matsubara(self) -> Real:
+        """A^M(τ) at the stored τ."""
+        values = self._group["matsubara"][self._row]
+        return values[::-1] if self._image else values
+
+
+class TwoTime:
+    """One of FUNCTIONS in an open file."""
+
+    def __init__(self, file: h5py.File, settings: dict[str, Any], function: str) -> None:
+        one_of("function", function, FUNCTIONS)
+        if "two_time" not in file:
+            raise InputError(
+                "the run stopped before its first time step, so it has no two-time functions"
+                if settings["time"]
+                else "the run is in equilibrium only, so it has no two-time functions; add [time] to its input"
+            )
+        self._file = file
+        self._model = settings["model"]
+        self._function = function
+        if function not in functions_in(file):
+            raise InputError(
+                f"the method {settings['method']['name']} has no {function}; it has {', '.join(functions_in(file))}"
+            )
+        self.times: Real = file["t"][...]
+        self.hermitian = not function.startswith("chi") or settings["method"]["bse"] == "exact"
+
+    @cached_property
+    def _rows(self) -> tuple[Index, Index]:
+        """For each mesh point, the row that holds it, and the row that holds its particle-hole image; or −1."""
+        point_of = self._file["matsubara/point_of"][...]
+        stored = self._file["two_time/mesh_index"][...]
+        row_of_point = np.full(point_of.max() + 1, -1)
+        row_of_point[point_of[tuple(stored.T)]] = np.arange(len(stored))
+        rows = row_of_point[point_of]
+        if self._function == "G" and self._file["two_time"].attrs["particle_hole"]:
+            return rows, np.roll(rows, [size // 2 for size in rows.shape], tuple(range(rows.ndim)))
+        return rows, np.full_like(rows, -1)
+
+    def at(self, k: Momenta) -> tuple[Selection, list[Stored]]:
+        """The function at each of the momenta that `k` stands for."""
+        group = self._file["two_time"]
+        if self._function == "Sigma_imp":
+            return local_only(k), [Stored(group["Sigma_imp"], 0, False)]
+        selection = select(k, self._model, np.maximum(*self._rows) >= 0)
+        if selection.indices is None:
+            return selection, [Stored(group[f"{self._function}_local"], 0, False)]
+        found = []
+        for index in selection.indices:
+            row, image = (int(rows[tuple(index)]) for rows in self._rows)
+            if max(row, image) < 0:
+                raise self._not_stored(index, k)
+            found.append(Stored(group[self._function], row if row >= 0 else image, row < 0))
+        return selection, found
+
+    def _not_stored(self, index: Index, k: Momenta) -> InputError:
+        mesh = np.array(self._model["mesh"])
+        momentum = describe(2 * index / mesh)
+        setting = '"path"' if isinstance(k, str) else f"[{momentum}]"
+        others = np.argwhere(np.maximum(*self._rows) >= 0)
+        nearest = "this run stored local functions only"
+        if len(others):
+            offsets = ((others - index) / mesh + 0.5) % 1 - 0.5
+            nearest = f"the nearest is {describe(2 * others[(offsets**2).sum(axis=1).argmin()] / mesh)}"
+        return InputError(
+            f"{self._function} was not stored at k = {momentum} (in units of π); {nearest}. "
+            f'Run again with momenta = {setting} or "all" in [output]'
+        )
+
+
+def local_only(k: Momenta) -> Selection:
+    """The selection of a function of the impurity."""
+    if not isinstance(k, str) or k != "local":
+        raise InputError("Sigma_imp has no momentum; leave k out")
+    return Selection(None)
+
+
+def functions_in(file: h5py.File) -> list[str]:
+    """Those of FUNCTIONS that the run's method has."""
+    return [name for name in FUNCTIONS if {name, f"{name}_local"} & set(file.get("two_time", ()))]
+
+
+def square(triangle: Complex, size: int, component: str, hermitian: bool) -> Complex:
+    """A[t, t′] for all times, by A^≷(t′, t) = −A^≷(t, t′)*. Without that symmetry the other half is unknown: NaN."""
+    values = np.zeros((size, size), complex)
+    later, earlier = np.tril_indices(size)
+    if component != "retarded":
+        values[earlier, later] = -triangle.conj() if hermitian else complex(np.nan, np.nan)
+    values[later, earlier] = triangle
+    return values
