@@ -15,6 +15,8 @@ _LAZY = {
     "scan": ".driver.scan",
     "load": ".analysis.results",
     "Results": ".analysis.results",
+    "plot": ".analysis.plots",
+    "thermalise": ".analysis.thermalisation",
 }
 
 __all__ = ["InputError", "SolverError", "StorageError", "__version__", *_LAZY]

@@ -14,6 +14,10 @@ from ..errors import InputError, SolverError, StorageError
 _SUBCOMMANDS = [
     "run",
     "scan",
+    "plot",
+    "spectra",
+    "thermalise",
+    "export",
 ]
 
 

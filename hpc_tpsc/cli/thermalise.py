@@ -1,0 +1,41 @@
+"""`hpc-tpsc thermalise`."""
+
+import argparse
+from pathlib import Path
+
+from ..errors import InputError
+
+HELP = "find the equilibrium temperatures that match the end of a run"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("run", metavar="DIR", help="the directory of a run")
+    parser.add_argument(
+        "--quantity", action="append", metavar="NAME",
+        help="E_tot, E_kin, E_pot, D, D_lat, D_imp, D_ansatz, gamma_sp or gamma_ch; may be repeated (default: all)",
+    )  # fmt: skip
+    parser.add_argument("--time", type=float, help="the time that counts as final (default: the last)")
+    parser.add_argument("--average", type=float, default=0.0, metavar="LENGTH", help="match the mean over this stretch")
+    parser.add_argument("--between", type=float, nargs=2, metavar=("LOW", "HIGH"), help="the temperatures searched")
+    parser.add_argument("-o", "--output", metavar="OUT", help="a directory for the tables and the energy plane")
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    from ..analysis.results import load
+    from ..analysis.thermalisation import thermalise
+    from ..analysis.thermalisation_report import write_files
+
+    found = thermalise(
+        load(arguments.run), arguments.quantity, time=arguments.time, average=arguments.average,
+        between=arguments.between,
+    )  # fmt: skip
+    print(found)
+    if arguments.output is not None:
+        directory = Path(arguments.output).expanduser()
+        try:
+            directory.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"cannot make the directory {directory}: {error.strerror}") from None
+        write_files(found, directory)
+        print(f"wrote the tables and the energy plane to {directory}")
+    return 0
