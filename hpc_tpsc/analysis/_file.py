@@ -33,8 +33,8 @@ class ResultsFile:
 
     @contextmanager
     def open(self) -> Iterator[h5py.File]:
-        """The open file. Whatever HDF5 cannot read, or does not find where the format puts it, is a StorageError."""
-        try:
+        """The open file, for `reading`."""
+        with self.reading():
             if isinstance(self._source, bytes):
                 file = h5py.File(io.BytesIO(self._source), "r")
             else:
@@ -42,6 +42,12 @@ class ResultsFile:
             with file:
                 self._check_identity(file)
                 yield file
+
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        """Whatever HDF5 cannot read, or does not find where the format puts it, becomes a StorageError."""
+        try:
+            yield
         except (InputError, StorageError):
             raise
         except (FileNotFoundError, PermissionError) as error:

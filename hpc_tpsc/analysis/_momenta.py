@@ -38,9 +38,13 @@ def describe(momentum: ArrayLike) -> str:
     return "[" + ", ".join(f"{component:.8g}" for component in np.ravel(momentum)) + "]"
 
 
+def is_local(k: Momenta) -> bool:
+    return isinstance(k, str) and k == "local"
+
+
 def select(k: Momenta, model: dict[str, Any], available: NDArray[np.bool_] | None = None) -> Selection:
     """Understand `k`. A path takes every mesh point on its way, unless `available[mesh]` lacks some of them."""
-    if isinstance(k, str) and k == "local":
+    if is_local(k):
         return Selection(None)
     if model["lattice"] == "bethe":
         raise InputError('the Bethe lattice has no momenta; ask for the "local" function')

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Complex, Index, Real
 from ..errors import InputError
-from ._momenta import Momenta, Selection, describe, select
+from ._momenta import Momenta, Selection, describe, is_local, select
 
 FUNCTIONS = ("G", "chi_sp", "chi_ch", "Sigma_imp")
 COMPONENTS = ("retarded", "lesser", "greater")
@@ -40,7 +40,9 @@ class Stored:
             return self.triangle("greater", span) - self.triangle("lesser", span)
         if not self.fermion:
             greater = self._group["greater"][self._row, span]
-            return greater if component == "greater" else -greater.conj() if component == "lesser" else 2 * greater.real
+            if component == "retarded":
+                return 2 * greater.real + 0j
+            return greater if component == "greater" else -greater.conj()
         if self._image:
             return self._group["lesser" if component == "greater" else "greater"][self._row, span].conj()
         return self._group[component][self._row, span]
@@ -122,7 +124,7 @@ class TwoTime:
 
 def local_only(k: Momenta) -> Selection:
     """The selection of a function of the impurity."""
-    if not isinstance(k, str) or k != "local":
+    if not is_local(k):
         raise InputError("Sigma_imp has no momentum; leave k out")
     return Selection(None)
 

@@ -11,13 +11,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError, StorageError
 from ._file import ResultsFile
-from ._momenta import Momenta, select
+from ._momenta import Momenta, is_local, select
 from ._table import Table, continues, parse_table, whole_lines
-from ._two_time import COMPONENTS, TwoTime, local_only, one_of, square
+from ._two_time import COMPONENTS, TwoTime, functions_in, local_only, one_of, square
 
 if TYPE_CHECKING:
     import xarray as xr
 
+_UNNAMED = "the run"
 _MAPS = ("n_k", "S_sp", "S_ch")
 _MATSUBARA = ("G", "Sigma", "Sigma_imp", "chi_sp", "chi_ch")
 
@@ -48,7 +49,7 @@ class Results:
     """
 
     def __init__(self, source: str | os.PathLike[str] | bytes) -> None:
-        self._name = "the run" if isinstance(source, bytes) else str(source)
+        self._name = _UNNAMED if isinstance(source, bytes) else str(source)
         self._stored: ResultsFile | None = None
         self._table: Table = {}
         self._status = "unfinished"
@@ -250,6 +251,22 @@ def _labelled(dataset: h5py.Dataset) -> tuple[tuple[str, ...], NDArray[Any], dic
     scales = [dataset] if dataset.is_scale else [dimension[0] for dimension in dataset.dims]
     units = {"units": "π"} if dataset.attrs.get("units") == "pi" else {}
     return tuple(scale.name.rpartition("/")[2] for scale in scales), dataset[...], units
+
+
+def name_of(results: Results) -> str | None:
+    """The path from which some results were loaded."""
+    return None if results._name == _UNNAMED else results._name
+
+
+def file_of(results: Results) -> ResultsFile:
+    """The file behind some results, for the rest of this package."""
+    return results._file
+
+
+def functions_of(results: Results, k: Momenta) -> list[str]:
+    """The two-time functions that the method has at `k`; G if there is none, as asking for it explains why."""
+    with results._file.open() as file:
+        return [name for name in functions_in(file) if name != "Sigma_imp" or is_local(k)] or ["G"]
 
 
 def load(directory: str | os.PathLike[str]) -> Results:

@@ -1,0 +1,44 @@
+"""Writing a table, a picture or an export: whole or not at all, and never unasked over a file from elsewhere."""
+
+import os
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from ..errors import InputError, StorageError
+
+_RUN_FILES = ("results.h5", "observables.csv", "scan.csv")
+
+
+def check_target(path: Path, overwrite: bool, is_ours: Callable[[Path], bool]) -> None:
+    """Refuse a path that cannot be written, or that holds anything but an earlier output of the same command."""
+    if path.name in _RUN_FILES:
+        raise InputError(f"{path.name} is the name of a run's own file; choose another output")
+    if not os.path.isdir(path.parent):
+        raise InputError(f"cannot write {path}: there is no directory {path.parent}")
+    if not os.path.lexists(path):
+        return
+    if not os.path.isfile(path):
+        raise InputError(f"the output {path} is not a regular file; give the name of one")
+    with suppress(OSError):
+        overwrite = overwrite or is_ours(path)
+    if not overwrite:
+        raise InputError(f"{path} exists and was not made by this command; choose another output, or add --overwrite")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A draft to write, which becomes `path` if nothing goes wrong."""
+    draft = path.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        yield draft
+        os.replace(draft, path)
+    except StorageError:
+        raise
+    except (OSError, RuntimeError) as error:  # h5py raises both.
+        cause = os.strerror(error.errno) if isinstance(error, OSError) and error.errno else error
+        raise StorageError(f"cannot write {path}: {cause}") from None
+    finally:
+        with suppress(OSError):
+            draft.unlink()

@@ -1,0 +1,96 @@
+"""Pictures of results. They are matplotlib Figures made without pyplot, so no display is needed."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+from ...errors import InputError
+from ..results import Results, name_of
+from ._canvas import is_picture, picture_format, plain_text, save
+from ._equilibrium import equilibrium_overview
+from ._maps import MAPS, draw_maps, map_at
+from ._scans import draw_scans, read_scan, scan_table_of
+from ._series import overlay, overview
+from ._spectra import draw_spectra
+
+__all__ = ["distinct_names", "is_picture", "map_at", "picture_format", "plot", "save"]
+
+Source = Results | str | os.PathLike[str] | xr.DataArray
+
+
+def plot(
+    *sources: Source, columns: Sequence[str] | None = None, x: str | None = None, labels: Sequence[str] | None = None
+) -> Figure:
+    """Draw runs, scans, maps or spectra, and return the matplotlib Figure.
+
+        plot("runs/ramp").savefig("overview.pdf")
+        plot(exact, approximate, columns=["D_lat"], labels=["exact", "approximate"])
+        plot(results.map("n_k").sel(t=[0, 8]))
+        plot(results.spectrum("G", k="path"))
+
+    sources: all of one kind: runs (Results or directories), directories of scans, arrays from `Results.map` or
+        `Results.equilibrium`, or arrays from `Results.spectrum`.
+    columns: the observables to draw, for runs and scans.
+    x: the scanned key on the horizontal axis; by default the last.
+    labels: a name for each source, shown as plain text.
+    """
+    if labels is None:
+        labels = distinct_names([_name(source, number) for number, source in enumerate(sources)])
+        labels = [""] if len(sources) == 1 and isinstance(sources[0], xr.DataArray) else labels
+    if isinstance(labels, str) or len(labels) != len(sources):
+        raise InputError(f"labels must be a list with one name for each of the {len(sources)} sources")
+    kinds = {_kind(source) for source in sources}
+    if len(kinds) != 1:
+        raise InputError(
+            f"give runs, scans, maps or spectra, all of one kind; got {' and '.join(sorted(kinds)) or 'none'}"
+        )
+    (kind,) = kinds
+    if x is not None and kind != "scans":
+        raise InputError("x chooses the axis of a scan, and these are not scans")
+    if columns is not None and kind not in ("runs", "scans"):
+        raise InputError(f"columns are drawn for runs and scans, not for {kind}")
+    columns = [columns] if isinstance(columns, str) else columns
+
+    with plain_text():
+        arrays = [source for source in sources if isinstance(source, xr.DataArray)]
+        if arrays:
+            return (draw_spectra if kind == "spectra" else draw_maps)(arrays, labels)
+        if kind == "scans":
+            return draw_scans([read_scan(Path(str(source))) for source in sources], labels, columns, x)
+        runs = [source if isinstance(source, Results) else Results(str(source)) for source in sources]
+        if len(runs) > 1 or columns is not None:
+            return overlay(runs, labels, columns)
+        in_time = "energy_balance" in runs[0].columns
+        return (overview if in_time else equilibrium_overview)(runs[0], labels[0])
+
+
+def _kind(source: Source) -> str:
+    if isinstance(source, Results):
+        return "runs"
+    if isinstance(source, str | os.PathLike):
+        if not os.path.exists(source):
+            raise InputError(f"{source} does not exist; give the directory of a run or a scan")
+        return "scans" if scan_table_of(Path(source)) else "runs"
+    if isinstance(source, xr.DataArray) and "omega" in source.dims and "window" in source.attrs:
+        return "spectra"
+    if isinstance(source, xr.DataArray) and source.name in MAPS:
+        return "maps"
+    raise InputError("plot takes runs, scans, and the arrays of Results.map and Results.spectrum")
+
+
+def _name(source: Source, number: int) -> str:
+    if isinstance(source, str | os.PathLike):
+        return os.fspath(source)
+    return (name_of(source) if isinstance(source, Results) else None) or f"run {number + 1}"
+
+
+def distinct_names(paths: Sequence[str | os.PathLike[str]]) -> list[str]:
+    """The shortest endings of some paths that tell them apart."""
+    parts = [Path(os.path.abspath(path)).parts for path in paths]
+    length = 1
+    while len({path[-length:] for path in parts}) < len(set(parts)):
+        length += 1
+    return [os.path.join(*path[-length:]) for path in parts]

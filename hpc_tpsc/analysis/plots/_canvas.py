@@ -1,0 +1,119 @@
+"""What all pictures share: the grid of panels, the labels with their units, users' text, and saving."""
+
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ...errors import InputError
+from .._output import replacing
+
+MOST_PANELS = 36
+ENERGY = " [$E_0$]"
+PER_ENERGY = " [$1/E_0$]"
+TIME = r"$t$ [$\hbar/E_0$]"
+SYMBOLS = {
+    "U": "$U$", "t_z": "$t_z$", "n": "$n$", "mu": r"$\mu$", "alpha": r"$\alpha$",
+    "D_lat": r"$D_\mathrm{lat}$", "D_imp": r"$D_\mathrm{imp}$", "D_ansatz": r"$D_\mathrm{ansatz}$",
+    "gamma_sp": r"$\Gamma_\mathrm{sp}$", "gamma_ch": r"$\Gamma_\mathrm{ch}$",
+    "E_kin": r"$E_\mathrm{kin}$", "E_pot": r"$E_\mathrm{pot}$", "E_tot": r"$E_\mathrm{tot}$",
+    "energy_balance": "energy balance", "S_pi": r"$S_\mathrm{sp}(\pi,\ldots,\pi)$",
+    "chi_sp_pi": r"static $\chi_\mathrm{sp}(\pi,\ldots,\pi)$", "xi": r"$\xi$",
+    "n_k": "$n_k$", "S_sp": r"$S_\mathrm{sp}(q)$", "S_ch": r"$S_\mathrm{ch}(q)$",
+    "chi_sp_static": r"static $\chi_\mathrm{sp}(q)$", "chi_ch_static": r"static $\chi_\mathrm{ch}(q)$",
+}  # fmt: skip
+_UNITS = {
+    **dict.fromkeys(["U", "t_z", "mu", "gamma_sp", "gamma_ch", "E_kin", "E_pot", "E_tot", "energy_balance"], ENERGY),
+    **dict.fromkeys(["chi_sp_pi", "chi_sp_static", "chi_ch_static"], PER_ENERGY),
+    "xi": " [lattice spacings]",
+}
+_SIGNATURE = "hpc-tpsc plot"
+
+
+def axis_label(name: str) -> str:
+    """The symbol and the unit of an observable or a map."""
+    return TIME if name == "t" else SYMBOLS.get(name, as_text(name)) + _UNITS.get(name, "")
+
+
+def as_text(text: str) -> str:
+    """Users' text on one line, escaped so that matplotlib does not take it for mathematics."""
+    return "".join(c if c.isprintable() else "?" for c in str(text)).replace("$", r"\$")
+
+
+def plain_text() -> AbstractContextManager[None]:
+    """The settings that `as_text` relies on, whatever the user's matplotlibrc says."""
+    return mpl.rc_context({"text.usetex": False, "text.parse_math": True})
+
+
+def canvas(rows: int, columns: int, title: str, size: tuple[float, float] = (4.0, 2.8)) -> tuple[Figure, Any]:
+    """A figure, and its axes as [row, column]. `size` is that of a panel in inches."""
+    if rows * columns > MOST_PANELS:
+        raise InputError(f"that would be {rows * columns} panels, and {MOST_PANELS} fit; choose fewer times or runs")
+    figure = Figure((max(size[0] * columns + 0.8, 6.4), size[1] * rows + 1.0), layout="constrained")
+    figure.suptitle(title)
+    figure.supxlabel("$E_0$ is the input's unit of energy, by default the hopping", fontsize="x-small", color="0.4")
+    return figure, figure.subplots(rows, columns, squeeze=False)
+
+
+def panels(count: int, title: str) -> tuple[Figure, list[Axes]]:
+    """A figure with `count` axes, in rows of up to three."""
+    columns = 2 if count == 4 else min(count, 3)
+    figure, axes = canvas(-(-count // columns), columns, title, (4.0, 2.8) if count > 1 else (6.4, 3.8))
+    for spare in axes.flat[count:]:
+        spare.remove()
+    return figure, list(axes.flat[:count])
+
+
+def line_style(number: int, marker: str = "") -> dict[str, Any]:
+    """Forty lines that can be told apart."""
+    dashes = ("-", "--", ":", "-.")[number // 10 % 4]
+    return {"color": f"C{number % 10}", "linestyle": dashes, "marker": marker, "markersize": 4}
+
+
+def legend(figure: Figure, handles: Sequence[Artist], labels: Sequence[str]) -> None:
+    """A legend to the right of the panels, on extra width."""
+    # Labels are set afterwards, as matplotlib may drop those that start with an underscore.
+    box = figure.legend(handles, ["-"] * len(handles), loc="outside right center", frameon=False, fontsize="small")
+    for text, label in zip(box.get_texts(), labels, strict=True):
+        text.set_text(label)
+    extent = box.get_window_extent()
+    width, height = figure.get_size_inches()
+    figure.set_size_inches(width + extent.width / figure.dpi, max(height, extent.height / figure.dpi + 1))
+
+
+def hide_rounding(axes: Axes) -> None:
+    """Show a constant as a flat line, not as its rounding errors magnified."""
+    low, high = axes.get_ylim()
+    if high - low < 1e-8 * abs(high):
+        axes.set_ylim(low - 0.05 * abs(low), high + 0.05 * abs(high))
+    axes.ticklabel_format(axis="y", useOffset=False, scilimits=(-3, 4))
+
+
+def mark_path(axes: Axes, along: Any) -> None:
+    """Name the corners of the path on the horizontal axis, from an array with the coordinates k and label."""
+    corners = np.flatnonzero(along["label"].values)
+    axes.set_xticks(along["k"].values[corners], along["label"].values[corners])
+    axes.set_xlabel("momentum")
+
+
+def picture_format(path: Path) -> str:
+    if path.suffix.lower() not in (".png", ".pdf"):
+        raise InputError(f"the name of a picture must end in .png or .pdf; got {path}")
+    return path.suffix[1:].lower()
+
+
+def save(figure: Figure, path: Path) -> None:
+    """Write a picture that `is_picture` recognises."""
+    with replacing(path) as draft, plain_text():
+        figure.savefig(draft, format=picture_format(path), dpi=150, metadata={"Creator": _SIGNATURE})
+
+
+def is_picture(path: Path) -> bool:
+    """Whether `save` wrote this file."""
+    return any(form.format(_SIGNATURE).encode() in path.read_bytes() for form in ("Creator\0{}", "/Creator ({})"))

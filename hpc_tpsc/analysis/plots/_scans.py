@@ -1,0 +1,103 @@
+"""Observables against a scanned key, from scan.csv."""
+
+import csv
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from ...errors import InputError, StorageError
+from .._table import whole_lines
+from ._canvas import ENERGY, PER_ENERGY, as_text, axis_label, hide_rounding, legend, line_style, panels
+from ._series import chosen_columns
+
+_MOST_LINES = 40
+_UNITS = {
+    **{f"model.{key}": ENERGY for key in ("temperature", "mu", "t", "t_prime")},
+    **{f"model.{key}{end}": ENERGY for key in ("U", "t_z") for end in ("", ".initial", ".final")},
+    **dict.fromkeys(["model.beta", "time.dt", "time.t_max"], PER_ENERGY),
+}
+
+
+@dataclass(frozen=True)
+class Point:
+    """A line of scan.csv: the scanned keys as they are written, and the observables that it has."""
+
+    keys: dict[str, str]
+    values: dict[str, float]
+    ok: bool
+
+
+def scan_table_of(source: Path) -> Path | None:
+    """The table of a scan, from its directory or its own path; None for anything else."""
+    table = source if source.name == "scan.csv" else source / "scan.csv"
+    return table if os.path.isfile(table) else None
+
+
+def read_scan(source: Path) -> list[Point]:
+    """The points that a scan has finished."""
+    path = scan_table_of(source) or source
+    points = []
+    try:
+        header, *rows = csv.reader(whole_lines(path))
+        status = header.index("status", 1)
+        for row in rows:
+            # The scan puts an apostrophe before text that a spreadsheet would take for a formula.
+            cells = [(name, cell.removeprefix("'")) for name, cell in zip(header, row, strict=True)]
+            ok = row[status] == "ok"
+            values = {name: float(cell) for name, cell in cells[status + 1 : -1] if cell and ok}
+            points.append(Point(dict(cells[:status]), values, ok))
+    except (ValueError, csv.Error):
+        raise StorageError(f"{path} is damaged, or is not the table of a scan") from None
+    if not any(point.ok for point in points):
+        raise InputError(f"{path} has no point that succeeded, so there is nothing to draw")
+    return points
+
+
+def _positions(cells: list[str]) -> tuple[dict[str, float], bool]:
+    """The place of each value of a key on the axis, and whether the values are numbers."""
+    try:
+        return {cell: float(cell) for cell in cells}, True
+    except ValueError:
+        return {cell: float(place) for place, cell in enumerate(dict.fromkeys(cells))}, False
+
+
+def draw_scans(
+    scans: Sequence[list[Point]], labels: Sequence[str], wanted: Sequence[str] | None, x: str | None
+) -> Figure:
+    """A panel for each observable, and a line for each combination of the other keys. A failed point is a gap."""
+    x = list(scans[0][0].keys)[-1] if x is None else x
+    lines: dict[tuple[int, str], list[Point]] = {}
+    for number, (scan, label) in enumerate(zip(scans, labels, strict=True)):
+        if x not in scan[0].keys:
+            raise InputError(f"the scan {label} is not over {x}; its keys are {', '.join(scan[0].keys)}")
+        for point in scan:
+            name = [label] * (len(scans) > 1) + [f"{key} = {cell}" for key, cell in point.keys.items() if key != x]
+            lines.setdefault((number, ", ".join(name)), []).append(point)
+    if len(lines) > _MOST_LINES:
+        raise InputError(f"that would be {len(lines)} lines, and {_MOST_LINES} can be told apart; choose another x")
+
+    points = [point for scan in scans for point in scan]
+    columns = chosen_columns(wanted, {name for point in points for name in point.values}, ("U", "t_z", "E_pot"))
+    place, numeric = _positions([point.keys[x] for point in points])
+    failed = sum(not point.ok for point in points)
+    notes = [labels[0]] * (len(scans) == 1) + [f"{failed} of {len(points)} points failed"] * (failed > 0)
+    notes += ["values at the last time"] * any("energy_balance" in point.values for point in points)
+    styles = [line_style(n, "o") for n in range(len(lines))]
+
+    figure, axes = panels(len(columns), as_text("; ".join(notes)))
+    for panel, column in zip(axes, columns, strict=True):
+        for line, style in zip(lines.values(), styles, strict=True):
+            ordered = sorted(line, key=lambda point: place[point.keys[x]])
+            panel.plot([place[p.keys[x]] for p in ordered], [p.values.get(column, np.nan) for p in ordered], **style)
+        panel.set(xlabel=as_text(x) + _UNITS.get(x, "") * numeric, ylabel=axis_label(column))
+        if not numeric:
+            panel.set_xticks(list(place.values()), [as_text(cell) for cell in place], rotation=30, ha="right")
+        hide_rounding(panel)
+    if len(lines) > 1:
+        legend(figure, [Line2D([], [], **style) for style in styles], [as_text(name) for _, name in lines])
+    return figure

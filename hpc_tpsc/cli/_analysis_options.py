@@ -1,0 +1,81 @@
+"""The options that `spectra`, `plot` and `export` share."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+
+_MOST_FREQUENCIES = 100_001
+
+
+def words(text: str) -> list[str]:
+    """The distinct items of a list with commas."""
+    return list(dict.fromkeys(word.strip() for word in text.split(",")))
+
+
+def numbers(option: str, text: str) -> list[float]:
+    """Numbers or fractions such as 1/3, separated by commas or spaces; brackets around them are allowed."""
+    try:
+        parts = [item.partition("/") for item in text.strip().strip("[]()").replace(",", " ").split() or [""]]
+        return [float(above) / float(below if slash else 1) for above, slash, below in parts]
+    except (ValueError, ZeroDivisionError):
+        raise InputError(f"{option} takes numbers with commas between them, such as 0,0.5; got {text!r}") from None
+
+
+def add_momenta(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--k",
+        action="append",
+        help="local (the default), path, path_kz_pi, or a momentum in units of pi such as 1,0; repeat for more momenta",
+    )
+
+
+def momenta(arguments: argparse.Namespace) -> Any:
+    """`--k` as `Results` takes it."""
+    given = arguments.k or ["local"]
+    if any(text.strip()[:1].isalpha() for text in given):
+        if len(given) > 1:
+            raise InputError(f"--k may be repeated for momenta only; got {' and '.join(given)}")
+        return given[0].strip()
+    found = [numbers("--k", text) for text in given]
+    return found if len(found) > 1 else found[0]
+
+
+def add_transform(parser: argparse._ActionsContainer) -> None:
+    """The options of the Fourier transform, apart from its times."""
+    add_momenta(parser)
+    parser.add_argument("--window", type=float, help="the length of the transform (default: the longest that fits)")
+    parser.add_argument("--taper", help="none (the default), hann or gaussian")
+    parser.add_argument("--minus", type=float, metavar="TIME", help="subtract the spectrum at this time")
+    parser.add_argument("--omega", type=float, nargs=3, metavar=("FIRST", "LAST", "COUNT"), help="the frequencies")
+
+
+def transform(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The keywords of `Results.spectrum`."""
+    import numpy as np
+
+    omega = None
+    if arguments.omega:
+        first, last, count = arguments.omega
+        if not (-np.inf < first < last < np.inf and 2 <= count <= _MOST_FREQUENCIES and count == int(count)):
+            raise InputError(f"--omega needs FIRST below LAST, and a whole COUNT from 2 to {_MOST_FREQUENCIES}")
+        omega = np.linspace(first, last, int(count))
+    return {
+        "k": momenta(arguments),
+        "times": numbers("--times", "0" if arguments.times is None else arguments.times),
+        "window": arguments.window,
+        "omega": omega,
+        "taper": arguments.taper or "none",
+        "minus": arguments.minus,
+    }
+
+
+def add_output(parser: argparse.ArgumentParser, default: str) -> None:
+    parser.add_argument("-o", "--output", type=Path, metavar="FILE", help=f"default: {default}")
+    parser.add_argument("--overwrite", action="store_true", help="replace FILE even if this command did not make it")
+
+
+def beside(source: Path, name: str) -> Path:
+    """A file in a run's directory, which may be given by one of its files."""
+    return (source if source.is_dir() else source.parent) / name

@@ -1,0 +1,38 @@
+"""`hpc-tpsc export`."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from . import _analysis_options as options
+
+HELP = "write a run's two-time functions in NESSi's HDF5 layout"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("directory", type=Path, metavar="DIR", help="the directory of a run")
+    parser.add_argument("--function", help="any of G,chi_sp,chi_ch,Sigma_imp (default: all that the method has)")
+    options.add_momenta(parser)
+    parser.add_argument("--ntau", type=int, default=400, help="intervals of the uniform imaginary times (default: 400)")
+    options.add_output(parser, "DIR/nessi.h5")
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    from ..analysis._nessi import export, is_export
+    from ..analysis._output import check_target
+    from ..analysis.results import file_of, functions_of, load
+
+    k = options.momenta(arguments)
+    results = load(arguments.directory)
+    target = arguments.output or options.beside(arguments.directory, "nessi.h5")
+    check_target(target, arguments.overwrite, is_export)
+    functions = options.words(arguments.function) if arguments.function else functions_of(results, k)
+    groups = export(file_of(results), target, functions, k, arguments.ntau)
+    print(f"wrote {target}: {', '.join(groups[:6])}" + (f" and {len(groups) - 6} more" if len(groups) > 6 else ""))
+    if results.input["method"]["bse"] == "approximate" and any(name.startswith("chi") for name in groups):
+        print(
+            'warning: with bse = "approximate" the susceptibilities are not hermitian. The file holds them with the '
+            "later time first; what NESSi derives from that for the other order is not this method's value",
+            file=sys.stderr,
+        )
+    return 0

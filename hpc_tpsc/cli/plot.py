@@ -1,0 +1,68 @@
+"""`hpc-tpsc plot`."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from . import _analysis_options as options
+
+HELP = "draw a run, several runs or a scan, maps over the zone, or spectra"
+
+_OPTIONS_OF = {
+    "observables": ("columns", "x"),
+    "map": ("times",),
+    "spectrum": ("component", "times", "k", "window", "taper", "minus", "omega"),
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("directories", nargs="+", type=Path, metavar="DIR", help="the directories of runs, or of scans")
+    parser.add_argument("--columns", help="the observables to draw, such as D_lat,E_tot")
+    parser.add_argument("--x", metavar="KEY", help="the key of a scan on the horizontal axis (default: the last)")
+    kind = parser.add_mutually_exclusive_group()
+    kind.add_argument("--map", metavar="NAME", help="draw n_k, S_sp, S_ch, chi_sp_static or chi_ch_static")
+    kind.add_argument("--spectrum", metavar="FUNCTION", help="draw the spectrum of G, chi_sp, chi_ch or Sigma_imp")
+    parser.add_argument("--times", help="such as 0,2,4 (default: 0 for a spectrum; the first and the last for a map)")
+    spectrum = parser.add_argument_group("with --spectrum")
+    spectrum.add_argument("--component", help="retarded (the default), lesser or greater")
+    options.add_transform(spectrum)
+    options.add_output(parser, "a PNG file in the first DIR; the name ends in .png or .pdf")
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    from ..analysis._output import check_target
+    from ..analysis.plots import distinct_names, is_picture, picture_format, plot, save
+    from ..analysis.results import load
+
+    kind = "map" if arguments.map is not None else "spectrum" if arguments.spectrum is not None else "observables"
+    for option in (option for others in _OPTIONS_OF.values() for option in others):
+        if getattr(arguments, option) is not None and option not in _OPTIONS_OF[kind]:
+            raise InputError(f"--{option} has no meaning in a plot of {'a ' * (kind != 'observables')}{kind}")
+    if arguments.output:
+        picture_format(arguments.output)
+
+    sources, labels = arguments.directories, distinct_names(arguments.directories)
+    if kind == "map":
+        figure = plot(*(_map(load(source), arguments) for source in sources), labels=labels)
+        name = arguments.map
+    elif kind == "spectrum":
+        component, settings = arguments.component or "retarded", options.transform(arguments)
+        spectra = [load(source).spectrum(arguments.spectrum, component, **settings) for source in sources]
+        figure, name = plot(*spectra, labels=labels), f"{arguments.spectrum}_{component}"
+    else:
+        columns = None if arguments.columns is None else options.words(arguments.columns)
+        figure, name = plot(*sources, columns=columns, x=arguments.x, labels=labels), "overview"
+
+    target = arguments.output or options.beside(sources[0], f"{name}{'_compared' * (len(sources) > 1)}.png")
+    check_target(target, arguments.overwrite, is_picture)
+    save(figure, target)
+    print(f"wrote {target}")
+    return 0
+
+
+def _map(results: Any, arguments: argparse.Namespace) -> Any:
+    from ..analysis.plots import map_at
+
+    times = None if arguments.times is None else options.numbers("--times", arguments.times)
+    return map_at(results, arguments.map, times)

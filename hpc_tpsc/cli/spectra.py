@@ -1,0 +1,41 @@
+"""`hpc-tpsc spectra`."""
+
+import argparse
+from pathlib import Path
+
+from . import _analysis_options as options
+
+HELP = "write the forward Fourier transforms of a run's two-time functions as a table"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("directory", type=Path, metavar="DIR", help="the directory of a run")
+    parser.add_argument(
+        "--function", help="any of G,chi_sp,chi_ch,Sigma_imp (default: those of the first three that the method has)"
+    )
+    parser.add_argument(
+        "--component", default="retarded,lesser", help="any of retarded,lesser,greater (default: the first two)"
+    )
+    parser.add_argument("--times", help="where the windows start, such as 0,1.3,2.4 (default: 0)")
+    options.add_transform(parser)
+    options.add_output(parser, "DIR/spectra.csv")
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    from ..analysis._output import check_target
+    from ..analysis._spectrum_table import is_spectrum_table, write_spectrum_table
+    from ..analysis.results import functions_of, load
+
+    settings = options.transform(arguments)
+    results = load(arguments.directory)
+    target = arguments.output or options.beside(arguments.directory, "spectra.csv")
+    check_target(target, arguments.overwrite, is_spectrum_table)
+    usual = [name for name in functions_of(results, settings["k"]) if name != "Sigma_imp"]
+    spectra = [
+        results.spectrum(function, component, **settings)
+        for function in (options.words(arguments.function) if arguments.function else usual)
+        for component in options.words(arguments.component)
+    ]
+    write_spectrum_table(target, spectra)
+    print(f"wrote {target}, with a window of {spectra[0].attrs['window']:g}")
+    return 0
