@@ -12,6 +12,7 @@ from .errors import InputError, SolverError, StorageError
 # Imported on first use: `import hpc_tpsc` starts neither MPI nor numba.
 _LAZY = {
     "run": ".api",
+    "resume": ".api",
     "scan": ".driver.scan",
     "load": ".analysis.results",
     "Results": ".analysis.results",

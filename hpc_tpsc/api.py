@@ -1,38 +1,121 @@
 """Running from Python."""
 
-import io
-from pathlib import Path
-from typing import Any
+import inspect
+import json
+import os
+import warnings
+import zlib
+from collections.abc import Mapping
+from functools import partial
+from time import monotonic
+from typing import Any, Literal
 
-from .analysis.results import Results, load
-from .driver.equilibrium import solve_equilibrium
-from .driver.problem import set_up
-from .driver.resources import limited_threads, reuse_freed_memory
-from .driver.simulation import Simulation
-from .driver.table import Table
-from .inputs import read_config
-from .parallel import connect
+from .analysis.results import Results
+from .driver.directory import RunDirectory
+from .driver.reporting import Reporter
+from .driver.runner import Request, conduct
+from .driver.units import parse_duration
+from .errors import InputError
+from .inputs import Config, read_config
+from .parallel import Communicator, connect
+
+PathLike = str | os.PathLike[str]
 
 
-def run(config: Any, comm: Any = None, *, output: str | Path | None = None) -> Results:
-    """Solve the problem of `config`, a TOML path or a nested dict, and return its results on every rank of `comm`."""
-    ranks = connect(comm)
-    problem = set_up(read_config(config), ranks)
-    reuse_freed_memory()
-    with limited_threads(problem.config.parallel.threads):
-        simulation = Simulation(problem, solve_equilibrium(problem)[0], lambda message: None)
-        table = None if output is None else Table(Path(output) / "observables.csv")
-        if output is not None:
-            ranks.on_root(lambda: Path(output).mkdir(parents=True, exist_ok=True))
-        while True:
-            simulation.check()
-            ranks.on_root(lambda: table and table.update(simulation.lines))
-            if simulation.finished:
-                break
-            simulation.advance()
-        if output is None:
-            buffer = io.BytesIO()
-            simulation.write_results(buffer, {"status": "finished"})
-            return Results(ranks.broadcast(buffer.getvalue()))
-        simulation.write_results(Path(output) / "results.h5", {"status": "finished"})
-        return load(output)
+def run(
+    config: PathLike | Mapping[str, Any] | Config,
+    comm: Any = None,
+    *,
+    output: PathLike | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    wall_time: float | str | None = None,
+) -> Results:
+    """Solve the problem of `config`, a TOML path or a nested dict, and return its results on every rank of `comm`.
+
+    comm: an mpi4py communicator, whose ranks all make this call; by default the world.
+    output: the run's directory. Without one nothing is written, and the results are held in memory.
+    resume: continue the run in `output`, if there is one.
+    overwrite: replace the run in `output`, if there is one.
+    wall_time: stop with a checkpoint before this many seconds are up; the results then have the status "stopped".
+
+    Nothing is printed; rank 0 issues warnings as RuntimeWarning. InputError, SolverError and StorageError are raised on
+    all ranks. Any other exception on one of several ranks aborts the MPI job, whose other ranks would hang.
+    """
+    ranks, deadline = connect(comm), _deadline(wall_time)
+    if resume and overwrite:
+        raise InputError("give resume or overwrite, not both")
+    if output is None and (resume or overwrite or wall_time is not None):
+        raise InputError("resume, overwrite and wall_time need the run's directory: give output")
+    directory = None if output is None else RunDirectory(output)
+    if_used: Literal["refuse", "resume", "overwrite"] = "resume" if resume else "overwrite" if overwrite else "refuse"
+    return _run(_read(config, directory, ranks), ranks, Request(directory, if_used, deadline))
+
+
+def resume(
+    directory: PathLike,
+    comm: Any = None,
+    *,
+    changes: Mapping[str, Any] | None = None,
+    wall_time: float | str | None = None,
+) -> Results:
+    """Continue the run in `directory` from its checkpoint, on any number of ranks. See `run`.
+
+    changes: dotted keys to change, such as {"time.t_max": 16} to extend a finished run.
+
+    A checkpoint cannot hold a protocol that is a Python function: use `run(config, output=..., resume=True)` for that.
+    """
+    ranks, deadline, found = connect(comm), _deadline(wall_time), RunDirectory(directory)
+    saved = ranks.on_root(found.read_config)
+    config = _read(ranks.on_each(partial(saved.replace, changes or {})), found, ranks)
+    return _run(config, ranks, Request(found, "resume", deadline))
+
+
+def _deadline(wall_time: float | str | None) -> float | None:
+    return None if wall_time is None else monotonic() + parse_duration(wall_time, "wall_time")
+
+
+def _read(source: Any, directory: RunDirectory | None, comm: Communicator) -> Config:
+    """Rank 0 reads a file for all. A dict may hold functions, which cannot be sent, so each rank reads its own."""
+
+    def identify() -> tuple[Config | None, str]:
+        if isinstance(source, str | os.PathLike):
+            return None, str(source)
+        config = read_config(source)
+        times = [0.0, config.time.t_max / 3, config.time.t_max] if config.time else [0.0]
+        samples = [protocol(times).astype("f4").tolist() for protocol in (config.model.U, config.model.t_z) if protocol]
+        return config, json.dumps([config.to_dict(), samples])
+
+    config, identity = comm.on_each(identify)
+    if len(set(comm.allgather((zlib.crc32(os.fsencode(identity)), directory and directory.path)))) > 1:
+        raise InputError(
+            "the ranks of one run were given different inputs or directories. To run one input on each rank or group "
+            "of ranks, pass comm=MPI.COMM_SELF or the group's communicator"
+        )
+    return config or comm.on_root(partial(read_config, source))
+
+
+def _run(config: Config, comm: Communicator, request: Request) -> Results:
+    reporter = _WarningReporter(comm)
+    outcome = conduct(config, comm, reporter, request)
+    results = Results(comm.broadcast(outcome.results))
+    if outcome.stopped_by:
+        reporter.warn(f"the run was stopped by {outcome.stopped_by}, and its results end before t_max")
+    if reporter.raised:
+        raise reporter.raised
+    return results
+
+
+class _WarningReporter(Reporter):
+    """A warning that a filter turns into an error waits for the end of the run, so that rank 0 stays in step."""
+
+    raised: Warning | None = None
+
+    def show_warning(self, text: str) -> None:
+        frame, level = inspect.currentframe(), 1
+        while frame and frame.f_globals.get("__name__", "").partition(".")[0] == __package__:
+            frame, level = frame.f_back, level + 1
+        try:
+            warnings.warn(text, RuntimeWarning, stacklevel=level)
+        except Warning as error:
+            self.raised = self.raised or error

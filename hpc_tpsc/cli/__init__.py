@@ -10,9 +10,12 @@ from importlib import import_module
 
 from .._version import __version__
 from ..errors import InputError, SolverError, StorageError
+from ._launch import said_once
 
 _SUBCOMMANDS = [
     "run",
+    "resume",
+    "check",
     "scan",
     "plot",
     "spectra",
@@ -31,7 +34,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         subparser = subparsers.add_parser(name, help=module.HELP, description=module.HELP)
         module.add_arguments(subparser)
         subparser.set_defaults(execute=module.execute)
-    arguments = parser.parse_args(argv)
+    with said_once():
+        arguments = parser.parse_args(argv)
     try:
         return int(arguments.execute(arguments))
     except (InputError, SolverError, StorageError) as error:

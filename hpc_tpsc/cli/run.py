@@ -1,19 +1,31 @@
 """`hpc-tpsc run`."""
 
 import argparse
+from typing import TYPE_CHECKING
+
+from ._launch import add_settings, add_wall_time, default_directory, launch
+
+if TYPE_CHECKING:
+    from ..inputs import Config
 
 HELP = "solve the problem of an input file"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("input")
-    parser.add_argument("-o", "--output", required=True)
-    parser.add_argument("--set", action="append", default=[])
+    parser.add_argument("input", metavar="INPUT", help="the TOML input file")
+    parser.add_argument("-o", "--output", metavar="DIR", help="the run's directory (default: runs/ and INPUT's name)")
+    add_settings(parser)
+    add_wall_time(parser)
+    if_used = parser.add_mutually_exclusive_group()
+    for flag, text in (("resume", "continue the run in DIR if there is one"), ("overwrite", "replace a run in DIR")):
+        if_used.add_argument(f"--{flag}", dest="if_used", action="store_const", const=flag, default="refuse", help=text)
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from ..api import run
-    from ..inputs import read_config
+    def read() -> "Config":
+        from ..inputs import read_config
 
-    run(read_config(arguments.input, arguments.set), output=arguments.output)
-    return 0
+        return read_config(arguments.input, arguments.set)
+
+    directory = arguments.output or default_directory(arguments.input)
+    return launch(read, directory, arguments.if_used, arguments.wall_time)

@@ -27,12 +27,12 @@ class Simulation:
         self.problem = problem
         self.memory = memory
         self.diagnostics = Diagnostics(problem, memory, warn)
-        static, self._peak = static_columns(problem, memory)
+        static, self.peak = static_columns(problem, memory)
         self.equilibrium = equilibrium_line(problem, memory) | static
         self.lines: list[Line] = []
         """The checked lines of the table: the real times so far, or the one line of a run without time."""
         self._series = TimeSeries(problem, memory)
-        self._equilibrium_checked = False
+        self.equilibrium_checked = False
 
     @property
     def finished(self) -> bool:
@@ -44,9 +44,9 @@ class Simulation:
 
     def check(self) -> None:
         """Move the values that have become final into `lines`, up to the first that fails, which raises SolverError."""
-        if not self._equilibrium_checked:
-            self.diagnostics.check_equilibrium(self.equilibrium, self._peak)
-            self._equilibrium_checked = True
+        if not self.equilibrium_checked:
+            self.diagnostics.check_equilibrium(self.equilibrium, self.peak)
+            self.equilibrium_checked = True
             if self.problem.config.time is None:
                 self.lines.append(self.equilibrium)
         for line in self._series.extend():
@@ -57,4 +57,4 @@ class Simulation:
         """Write the results so far, with `notes` as attributes."""
         lines = self.lines if self.problem.config.time else []
         notes = {"warnings": self.diagnostics.warnings, **notes}
-        write_results(target, self.problem, self.memory, self.equilibrium, self._peak, lines, notes)
+        write_results(target, self.problem, self.memory, self.equilibrium, self.peak, lines, notes)

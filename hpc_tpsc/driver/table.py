@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from ..errors import StorageError
+from .files import replace_file, storage_errors
 from .observables import Line
 
 
@@ -24,24 +24,20 @@ class Table:
         if len(lines) == self._written:
             return
         text = "".join(",".join(repr(float(x)) for x in line.values()) + "\n" for line in lines[self._written :])
-        try:
-            if self._written:
-                self._append(text.encode())
-            else:
-                scratch = self._path.with_name(self._path.name + ".partial")
-                scratch.write_bytes((",".join(lines[0]) + "\n" + text).encode())
-                os.replace(scratch, self._path)
-        except OSError as error:
-            raise StorageError(f"could not write {self._path}: {error.strerror or error}") from None
+        if self._written:
+            self._append(text.encode())
+        else:
+            replace_file(self._path, ",".join(lines[0]) + "\n" + text)
         self._written = len(lines)
 
     def _append(self, data: bytes) -> None:
         """A full disk must not leave half a number, which would read as a wrong one."""
-        size = self._path.stat().st_size
-        try:
-            with open(self._path, "ab") as file:
-                file.write(data)
-        except OSError:
-            with suppress(OSError):
-                os.truncate(self._path, size)
-            raise
+        with storage_errors("write", self._path):
+            size = self._path.stat().st_size
+            try:
+                with open(self._path, "ab") as file:
+                    file.write(data)
+            except OSError:
+                with suppress(OSError):
+                    os.truncate(self._path, size)
+                raise

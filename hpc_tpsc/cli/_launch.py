@@ -1,0 +1,106 @@
+"""What `run`, `resume` and `check` share: their flags, one error message for all ranks, and the exit status."""
+
+import argparse
+import io
+import os
+import shlex
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from pathlib import Path
+from time import monotonic, sleep
+from typing import TYPE_CHECKING, Literal
+
+from ..driver.signals import StopSignals
+from ..driver.units import parse_duration
+from ..errors import InputError, SolverError, StorageError
+
+if TYPE_CHECKING:
+    from ..inputs import Config
+    from ..parallel import Communicator
+
+READY_TO_RESUME = 75
+_LAUNCHER_RANKS = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "SLURM_PROCID")
+
+
+def add_settings(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="KEY=VALUE",
+        help="change a key of the input, as in time.t_max=16; may be repeated",
+    )  # fmt: skip
+
+
+def add_wall_time(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--wall-time", metavar="TIME",
+        help="stop with a checkpoint before this time is up: seconds, or as in 90m, 12h or 11:50:00",
+    )  # fmt: skip
+
+
+def default_directory(input_path: str) -> Path:
+    return Path("runs") / Path(input_path).stem
+
+
+@contextmanager
+def said_once() -> Iterator[None]:
+    """For an exit that every rank takes before MPI is up: the launcher's rank 0 gives the reason, the others wait."""
+    variable = next((name for name in _LAUNCHER_RANKS if name in os.environ), None)
+    if variable is None or os.environ[variable] == "0":
+        yield
+        return
+    try:
+        with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
+            yield
+    except (SystemExit, InputError) as error:
+        # Some launchers kill all ranks as soon as one exits.
+        sleep(1.0)
+        raise SystemExit(error.code if isinstance(error, SystemExit) else 2) from None
+
+
+def on_all_ranks(command: Callable[["Communicator"], int]) -> int:
+    """Run a collective command. Rank 0 alone raises an error that all ranks share, so that it is printed once."""
+    from ..parallel import connect
+
+    with said_once():
+        comm = connect()
+    try:
+        return command(comm)
+    except (InputError, SolverError, StorageError) as error:
+        if comm.is_root:
+            raise
+        return 2 if isinstance(error, InputError) else 1
+    except MemoryError as error:
+        raise SolverError(" ".join([f"out of memory: {error}.", *getattr(error, "__notes__", [])])) from None
+
+
+def launch(
+    read: Callable[[], "Config"],
+    directory: str | Path,
+    if_used: Literal["refuse", "resume", "overwrite"],
+    wall_time: str | None,
+) -> int:
+    """Do the run whose input rank 0 gets from `read`, and return the exit status."""
+    began = monotonic()
+
+    def command(comm: "Communicator") -> int:
+        deadline = None if wall_time is None else began + parse_duration(wall_time, "--wall-time")
+        config = comm.on_root(read)
+
+        from ..driver.directory import RunDirectory
+        from ..driver.runner import Request, conduct
+        from ._console import Console
+
+        console, request = Console(comm), Request(RunDirectory(directory), if_used, deadline, lambda: signals.received)
+        try:
+            outcome = conduct(config, comm, console, request)
+        finally:
+            console.clear_bar()
+        if outcome.stopped_by is None:
+            return 0
+        if not outcome.resumable:
+            raise SolverError(f"stopped by {outcome.stopped_by} with checkpoints switched off, so it cannot go on")
+        console.say(f"To go on: hpc-tpsc resume {shlex.quote(str(Path(directory).absolute()))}")
+        return READY_TO_RESUME
+
+    # Before the slow imports, so that an early signal does not kill the job.
+    with StopSignals() as signals:
+        return on_all_ranks(command)

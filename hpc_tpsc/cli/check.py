@@ -1,0 +1,72 @@
+"""`hpc-tpsc check`."""
+
+import argparse
+import sys
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..errors import InputError
+from ._launch import add_settings, on_all_ranks
+
+if TYPE_CHECKING:
+    from ..inputs import Config
+    from ..parallel import Communicator
+
+HELP = "validate an input, and estimate its memory, disk space and time"
+_MOST_RANKS = 2**20
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("input", metavar="INPUT", help="the TOML input file")
+    parser.add_argument("--ranks", type=int, metavar="N", help="estimate for N ranks (default: those started)")
+    add_settings(parser)
+    parser.add_argument("--converge", action="store_true", help="also estimate the errors from dt and the mesh")
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    return on_all_ranks(partial(_check, arguments))
+
+
+def _check(arguments: argparse.Namespace, comm: "Communicator") -> int:
+    from ..inputs import read_config
+
+    ranks = comm.size if arguments.ranks is None else arguments.ranks
+    if not 1 <= ranks <= _MOST_RANKS:
+        raise InputError(f"--ranks must be between 1 and {_MOST_RANKS}, not {ranks}")
+    config = comm.on_root(partial(read_config, arguments.input, arguments.set))
+    comm.on_root(partial(_print_needs, arguments.input, config, ranks))
+    if arguments.converge:
+        from ..driver.convergence import report_errors
+        from ._console import Console
+
+        report_errors(config, comm, Console(comm))
+    return 0
+
+
+def _print_needs(name: str, config: "Config", ranks: int) -> None:
+    from ..contour import Space
+    from ..driver.advice import discretisation_warnings
+    from ..driver.capacity import free_disk, room_for, survey
+    from ..driver.estimates import Estimate
+    from ..driver.summary import describe, table_of
+    from ..driver.units import show_bytes, show_seconds
+
+    estimate = Estimate(config, ranks)
+    memory, momenta = estimate.memory(), estimate.points[Space.FERMION]
+    checkpoint, results = estimate.checkpoint_bytes(), estimate.results_bytes()
+    needs = {
+        "ranks": f"{ranks}, of {config.parallel.threads} thread(s) each",
+        "distinct momenta": f"{momenta.sum():.0f}, at most {momenta.max():.0f} on a rank",
+        "memory per rank": f"{show_bytes(memory.max())} at most",
+        "memory in all": f"{show_bytes(memory.sum())}; this machine has {show_bytes(room_for([survey()]))} free",
+        "disk space": f"{show_bytes(checkpoint + results)} (checkpoint {show_bytes(checkpoint)}, results "
+        f"{show_bytes(results)}); {show_bytes(free_disk(Path()))} is free here",
+        "run time": f"roughly {show_seconds(estimate.seconds())}",
+    }
+    print(f"{name} is valid: {describe(config)}\n{table_of(needs)}", flush=True)
+    warnings = discretisation_warnings(config)
+    if ranks > momenta.sum():
+        warnings.append(f"with {momenta.sum():.0f} distinct momenta, some of {ranks} ranks have none; use fewer")
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)

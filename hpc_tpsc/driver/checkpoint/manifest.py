@@ -1,0 +1,142 @@
+"""The manifest, which lists and describes a checkpoint's blocks. Putting it in place makes the checkpoint valid."""
+
+import json
+import re
+import zlib
+from pathlib import Path
+from typing import Any, Literal, TypedDict
+
+from ...errors import InputError, StorageError
+from ..files import replace_file, storage_errors
+from .blocks import Block
+
+FORMAT = "hpc_tpsc checkpoint"
+FORMAT_VERSION = 1
+LATEST, PREVIOUS = "manifest.json", "manifest-previous.json"
+_DATA_FILE = re.compile(r"(rows|state)-(\d+)-(\d+|common)\.bin")
+_MANIFEST_FILE = re.compile(r"manifest(-previous)?\.json(\.partial)?")
+
+
+class Array(TypedDict):
+    """An array [point, *shape]. `xi` is the statistics of a history, and 0 for the other kinds."""
+
+    kind: Literal["initial", "series", "recent"]
+    name: str
+    space: str
+    dtype: str
+    shape: list[int]
+    xi: int
+
+
+class Segment(TypedDict):
+    """The rows start ≤ n < stop of some histories."""
+
+    start: int
+    stop: int
+    histories: list[str]
+    blocks: list[Block]
+
+
+class Manifest(TypedDict):
+    """`state` holds the `arrays`, and is written anew each time. `segments` grow by one with each checkpoint."""
+
+    format: str
+    format_version: int
+    written_by: str
+    input: dict[str, Any]
+    rows: int
+    beta: float
+    cutoff: float
+    nodes: list[float]
+    drives: dict[str, list[float]]
+    momenta: dict[str, int]
+    arrays: list[Array]
+    state: list[Block]
+    segments: list[Segment]
+
+
+def data_file(kind: str, number: int, owner: int | str) -> str:
+    return f"{kind}-{number:06d}-{owner}.bin"
+
+
+def write_manifest(path: Path, manifest: Manifest) -> None:
+    replace_file(path, json.dumps({"crc32": _checksum(manifest), "checkpoint": manifest}) + "\n")
+
+
+def _checksum(manifest: Manifest) -> int:
+    return zlib.crc32(json.dumps(manifest, sort_keys=True).encode())
+
+
+def _read_manifest(path: Path) -> Manifest:
+    with storage_errors("read", path):
+        if not path.exists():
+            raise StorageError(f"{path} is missing")
+        content = path.read_bytes()
+    try:
+        envelope = json.loads(content)
+        manifest: Manifest = envelope["checkpoint"]
+        whole = envelope["crc32"] == _checksum(manifest)
+    except (ValueError, KeyError, TypeError):
+        raise StorageError(f"{path} is truncated or altered: it cannot be parsed") from None
+    if not whole:
+        raise StorageError(f"{path} is altered: its checksum does not match")
+    if manifest["format_version"] > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {manifest['format_version']}, and this release reads up to {FORMAT_VERSION}; "
+            f"use hpc-tpsc {manifest['written_by']} or later"
+        )
+    return manifest
+
+
+def read_manifests(directory: Path) -> list[Manifest | str]:
+    """The latest manifest and the one before it. In the place of a damaged one stands what is wrong with it."""
+    found: list[Manifest | str] = []
+    for name in (LATEST, PREVIOUS):
+        try:
+            manifest = _read_manifest(directory / name)
+        except StorageError as error:
+            found.append(str(error))
+        else:
+            found += [manifest] if manifest not in found else []
+    return found
+
+
+def has_manifest(directory: Path) -> bool:
+    return (directory / LATEST).exists() or (directory / PREVIOUS).exists()
+
+
+def _files(directory: Path, pattern: re.Pattern[str]) -> list[Path]:
+    with storage_errors("list", directory):
+        return (
+            sorted(path for path in directory.iterdir() if pattern.fullmatch(path.name)) if directory.is_dir() else []
+        )
+
+
+def checkpoint_files(directory: Path) -> list[Path]:
+    """The files in `directory` that a checkpoint would write, manifests first."""
+    return _files(directory, _MANIFEST_FILE) + _files(directory, _DATA_FILE)
+
+
+def highest_number(directory: Path) -> int:
+    """The number of the last checkpoint that was begun, or 0."""
+    return max((int(path.name.split("-")[1]) for path in _files(directory, _DATA_FILE)), default=0)
+
+
+def remove_unlisted(directory: Path, manifests: list[Manifest]) -> None:
+    """Remove the data files that none of `manifests` needs."""
+    groups = [manifest["state"] for manifest in manifests]
+    groups += [segment["blocks"] for manifest in manifests for segment in manifest["segments"]]
+    listed = {block["file"] for blocks in groups for block in blocks}
+    for path in _files(directory, _DATA_FILE):
+        if path.name not in listed:
+            with storage_errors("remove", path):
+                path.unlink()
+
+
+def remove_checkpoint(directory: Path) -> None:
+    """Remove all checkpoint files, and `directory` too if that leaves it empty."""
+    with storage_errors("remove", directory):
+        for path in checkpoint_files(directory):
+            path.unlink()
+        if directory.is_dir() and not directory.is_symlink() and not any(directory.iterdir()):
+            directory.rmdir()

@@ -1,0 +1,136 @@
+"""Writing checkpoints. Each rank appends its new rows and writes its small state; rank 0 then commits them."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
+
+from ..._version import __version__
+from ...contour import Memory
+from ...errors import StorageError
+from ..files import flush_to_disk, storage_errors
+from ..problem import Problem
+from .blocks import Block, discard_from, write_block
+from .compatibility import past_drives
+from .layout import COMMON, momentum_checksums, own_spans
+from .manifest import (
+    FORMAT,
+    FORMAT_VERSION,
+    LATEST,
+    PREVIOUS,
+    Array,
+    Manifest,
+    Segment,
+    data_file,
+    highest_number,
+    remove_unlisted,
+    write_manifest,
+)
+
+
+class CheckpointWriter:
+    """Adds checkpoints to `directory`, after the one that `memory` was restored from, if any. Collective.
+
+    `rows` is the number of real times in the latest checkpoint, or None while there is none.
+    """
+
+    def __init__(self, directory: Path, problem: Problem, memory: Memory, restored: Manifest | None) -> None:
+        self._directory = directory
+        self._problem = problem
+        self._memory = memory
+        self._latest = restored
+        self.rows = restored["rows"] if restored else None
+        self._number = self._first_number = 1 + problem.comm.on_root(lambda: highest_number(directory))
+        self._parts = {str(problem.comm.rank): own_spans(problem)} | (
+            {"common": COMMON} if problem.comm.is_root else {}
+        )
+        self._ends = dict.fromkeys(self._parts, 0)
+
+    def save(self) -> None:
+        """Save the memory, which must be between two steps. A StorageError leaves the earlier checkpoints valid."""
+        comm = self._problem.comm
+        with comm.clock.phase("checkpoint"):
+            try:
+                comm.on_root(self._make_directory)
+                state, rows = comm.on_each(self._write_blocks)
+                gathered = comm.gather((state, list(rows.values())))
+                comm.on_root(lambda: self._commit(gathered))
+            except StorageError:
+                for owner in self._parts:
+                    discard_from(self._rows_file(owner), self._ends[owner])
+                    discard_from(self._state_file(owner), 0)
+                raise
+        for owner, block in rows.items():
+            self._ends[owner] += block["size"]
+        self.rows = self._memory.rows
+        self._number += 1
+
+    def _rows_file(self, owner: str) -> Path:
+        return self._directory / data_file("rows", self._first_number, owner)
+
+    def _state_file(self, owner: str) -> Path:
+        return self._directory / data_file("state", self._number, owner)
+
+    def _make_directory(self) -> None:
+        with storage_errors("create", self._directory):
+            self._directory.mkdir(exist_ok=True)
+
+    def _growing(self) -> list[str]:
+        return sorted(name for name, history in self._memory.histories.items() if history.has_rows)
+
+    def _write_blocks(self) -> tuple[list[Block], dict[str, Block]]:
+        memory, times = self._memory, range(self.rows or 0, self._memory.rows)
+        state, rows = [], {}
+        for owner, spans in self._parts.items():
+            filled = {space for space, (start, stop) in spans.items() if stop > start}
+            if arrays := [values for array, values in _state(memory) if array["space"] in filled]:
+                state.append(write_block(self._state_file(owner), 0, spans, arrays))
+            histories = [memory.histories[name] for name in self._growing() if memory.spaces[name] in filled]
+            if histories and times:
+                slabs = (history.read(n) for history in histories for n in times)
+                rows[owner] = write_block(self._rows_file(owner), self._ends[owner], spans, slabs)
+        return state, rows
+
+    def _commit(self, gathered: list[tuple[list[Block], list[Block]]]) -> None:
+        problem, memory = self._problem, self._memory
+        blocks = [block for _, rows in gathered for block in rows]
+        segment = Segment(start=self.rows or 0, stop=memory.rows, histories=self._growing(), blocks=blocks)
+        manifest = Manifest(
+            format=FORMAT,
+            format_version=FORMAT_VERSION,
+            written_by=__version__,
+            input=problem.config.to_dict(),
+            rows=memory.rows,
+            beta=memory.basis.beta,
+            cutoff=memory.basis.cutoff,
+            nodes=memory.basis.nodes.tolist(),
+            drives=past_drives(problem, memory.rows),
+            momenta=momentum_checksums(problem),
+            arrays=[array for array, _ in _state(memory)],
+            state=[block for state, _ in gathered for block in state],
+            segments=(self._latest["segments"] if self._latest else []) + ([segment] if blocks else []),
+        )
+        flush_to_disk(self._directory)
+        write_manifest(self._directory / LATEST, manifest)
+        previous, self._latest = self._latest or manifest, manifest
+        # The checkpoint is valid by now. If this fails, the older fallback stays, with its files.
+        with suppress(StorageError):
+            write_manifest(self._directory / PREVIOUS, previous)
+            remove_unlisted(self._directory, [manifest, previous])
+
+
+def _state(memory: Memory) -> Iterator[tuple[Array, NDArray[Any]]]:
+    """All but the rows of the histories, in an order that is the same on every rank."""
+
+    def described(kind: Any, name: str, values: NDArray[Any], xi: int = 0) -> tuple[Array, NDArray[Any]]:
+        dtype, shape = values.dtype.newbyteorder("<").str, list(values.shape[1:])
+        return Array(kind=kind, name=name, space=memory.spaces[name], dtype=dtype, shape=shape, xi=xi), values
+
+    for name, history in sorted(memory.histories.items()):
+        yield described("initial", name, history.initial, history.statistics.xi)
+    for name, series in sorted(memory.series.items()):
+        yield described("series", name, series[:, : 1 + memory.rows])
+    for name, rows in sorted(memory.recent.items()):
+        yield from (described("recent", name, row) for row in rows)

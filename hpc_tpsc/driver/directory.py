@@ -1,0 +1,105 @@
+"""The directory of a run: its files, and whether a run may write there. Nothing here is collective."""
+
+import json
+import os
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import h5py
+
+from ..errors import InputError, StorageError
+from ..inputs import Config, read_config
+from .checkpoint import checkpoint_files, read_manifests, remove_checkpoint
+from .files import PARTIAL, replace_file, storage_errors
+from .lock import DirectoryLock
+
+
+class RunDirectory:
+    """The paths in it. Files with other names are the user's, and are never touched."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(os.path.expanduser(path))
+        self.table = self.path / "observables.csv"
+        self.results = self.path / "results.h5"
+        self.log = self.path / "run.log"
+        self.input = self.path / "input.json"
+        self.checkpoint = self.path / "checkpoint"
+        self._lock: DirectoryLock | None = None
+
+    def _plain_files(self) -> list[Path]:
+        return [self.results, self.table, self.log, self.input]
+
+    def own_files(self) -> list[Path]:
+        """Those that exist of the files that a run writes."""
+        return [path for path in self._plain_files() if os.path.lexists(path)] + checkpoint_files(self.checkpoint)
+
+    def refuse_if_used(self) -> None:
+        if files := self.own_files():
+            raise InputError(
+                f"{self.path} already holds a run ({files[0].name}). Choose another directory, continue it with "
+                "--resume, or replace it with --overwrite (in Python, resume=True or overwrite=True)"
+            )
+
+    def lock(self) -> None:
+        """Create the directory if need be, and keep other runs out of it until `unlock`."""
+        if self._lock:
+            return
+        try:
+            with storage_errors("create", self.path):
+                if self.path.exists() and not self.path.is_dir():
+                    raise StorageError(f"{self.path} is a file, not a directory")
+                self.path.mkdir(parents=True, exist_ok=True)
+            self._lock = DirectoryLock(self.path / ".lock")
+        except StorageError as error:
+            raise InputError(f"cannot use the output directory: {error}") from None
+
+    def unlock(self) -> None:
+        if self._lock:
+            self._lock.release()
+            self._lock = None
+
+    def clear(self) -> None:
+        """Remove the files of an earlier run."""
+        remove_checkpoint(self.checkpoint)
+        for path in self._plain_files():
+            with storage_errors("remove", path):
+                path.with_name(path.name + PARTIAL).unlink(missing_ok=True)
+                path.unlink(missing_ok=True)
+
+    def write_input(self, config: Config) -> None:
+        replace_file(self.input, json.dumps(config.to_dict(), indent=1) + "\n")
+
+    def read_input(self) -> dict[str, Any]:
+        """The input that the run was last started or resumed with, or else that of its checkpoint."""
+        with suppress(OSError, ValueError):
+            settings = json.loads(self.input.read_bytes())
+            if isinstance(settings, dict) and isinstance(settings.get("model"), dict) and "U" in settings["model"]:
+                return settings
+        for manifest in read_manifests(self.checkpoint):
+            if not isinstance(manifest, str):
+                return manifest["input"]
+        if not self.path.is_dir():
+            raise InputError(f"there is no run to resume in {self.path}: it is not a directory")
+        raise InputError(
+            f"there is no run to resume in {self.path}: it has no readable {self.input.name} or checkpoint"
+        )
+
+    def read_config(self, overrides: Iterable[str] = ()) -> Config:
+        """The input of `read_input`, with `--set` strings applied."""
+        settings = self.read_input()
+        for key, value in settings["model"].items():
+            if isinstance(value, dict) and value.get("shape") == "function":
+                raise InputError(
+                    f"model.{key} of the run in {self.path} is a Python function, which a checkpoint cannot hold. "
+                    "Continue it with hpc_tpsc.run(config, output=..., resume=True)"
+                )
+        return read_config(settings, overrides)
+
+    def finished_input(self) -> dict[str, Any] | None:
+        """The input of results.h5, if that is the result of a finished run."""
+        with suppress(OSError, KeyError, ValueError), h5py.File(self.results, "r", locking=False) as file:
+            if file.attrs["status"] == "finished":
+                return json.loads(file.attrs["input"])
+        return None

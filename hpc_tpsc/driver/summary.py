@@ -1,0 +1,66 @@
+"""The texts that open and close a run."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..inputs import Config
+from ..parallel import Communicator
+from .simulation import Simulation
+
+_OVERHEADS = ("communication", "waiting")
+
+
+def describe(config: Config) -> str:
+    model, time = config.model, config.time
+    lattice = " x ".join(map(str, model.mesh)) + (" Bethe nodes" if model.lattice == "bethe" else "")
+    filling = f"filling {model.filling:g}" if model.mu is None else f"mu = {model.mu:g}"
+    span = f"{time.steps} steps of {time.dt:g}" if time else "equilibrium"
+    return f"{config.method.name} on {lattice}, T = {model.temperature:g}, {filling}, {span}"
+
+
+def table_of(entries: Mapping[str, str]) -> str:
+    width = max(map(len, entries))
+    return "\n".join(f"  {label:<{width}}  {text}" for label, text in entries.items())
+
+
+def summarise(simulation: Simulation, warnings: list[str]) -> str:
+    """The last values, and the checks that say how far to trust them."""
+    lines, problem = simulation.lines or [simulation.equilibrium], simulation.problem
+    last, in_time = lines[-1], "energy_balance" in lines[-1]
+    entries = {name: f"{value:.8g}" for name, value in last.items() if name not in ("t", "energy_balance")}
+    if (peak := simulation.peak) and not in_time:
+        q = ", ".join(f"{2 * m / size:g}" for m, size in zip(peak.index, problem.config.model.mesh, strict=True))
+        entries["peak of chi_sp"] = f"{peak.height:.8g} at q = ({q}) pi"
+
+    def at_end_and_worst(values: list[float]) -> str:
+        return f"{values[-1]:+.2e}" + (f" (worst {max(values, key=abs):+.2e})" if in_time else "")
+
+    if problem.scheme.two_particle:
+        entries["worst sum-rule residual"] = f"{simulation.diagnostics.worst_sum_rule:.1e}"
+    for name in last.keys() & {"D_imp", "D_ansatz"}:
+        entries[f"{name} - D_lat"] = at_end_and_worst([line[name] - line["D_lat"] for line in lines])
+    if in_time:
+        entries["energy balance"] = at_end_and_worst([line["energy_balance"] for line in lines])
+    heading = f"At t = {last['t']:g}:" if in_time else "In equilibrium:"
+    listed = "".join(f"\n  - {warning}" for warning in warnings)
+    return f"{heading}\n{table_of(entries)}\n" + (f"Warnings:{listed}" if warnings else "No warnings.")
+
+
+def gather_timings(comm: Communicator) -> list[dict[str, Any]]:
+    """On rank 0, each rank's seconds by phase, and its collectives and their bytes by kind. Collective."""
+    return comm.gather(
+        {"seconds": comm.clock.seconds(), "calls": dict(comm.calls), "bytes_sent": dict(comm.bytes_sent)}
+    )
+
+
+def time_by_phase(timings: list[dict[str, Any]]) -> str:
+    """A table of the phases, longest first, with communication and waiting last."""
+    ranks = [timing["seconds"] for timing in timings]
+    seconds = {name: [rank.get(name, 0.0) for rank in ranks] for name in set(_OVERHEADS).union(*ranks)}
+    order = sorted(seconds, key=lambda name: (name in _OVERHEADS, -sum(seconds[name])))
+    seconds["total"] = [sum(rank.values()) for rank in ranks]
+    entries = {"phase": f"{'mean':>9} {'rank 0':>9} {'largest':>9} {'share':>6}"}
+    for name in [*order, "total"]:
+        each, share = seconds[name], sum(seconds[name]) / sum(seconds["total"])
+        entries[name] = f"{sum(each) / len(each):9.3f} {each[0]:9.3f} {max(each):9.3f} {share:6.1%}"
+    return f"Seconds by phase, over {len(ranks)} rank(s):\n{table_of(entries)}"
