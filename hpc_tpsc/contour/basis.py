@@ -21,6 +21,7 @@ BOSON = 1
 
 _PRECISION = 1e-11
 _PANEL_POINTS = 20
+_FEWEST_NODES = 4  # The kernels load the 2h node values eight at a time.
 
 
 def _dyadic_grid(smallest: float, largest: float) -> tuple[Real, Real]:
@@ -61,7 +62,7 @@ def choose_nodes(width: float) -> Real:
             for _ in range(2):
                 rows -= np.outer(rows @ direction, direction)
         left = np.maximum(*(np.abs(rows).max(axis=1) for rows in parities))
-        if left.max() < _PRECISION:
+        if left.max() < _PRECISION and len(chosen) >= _FEWEST_NODES:
             return np.sort(candidates[chosen])
         chosen.append(int(left.argmax()))
 

@@ -11,6 +11,8 @@ from .basis import Statistics
 from .kernels import packing, products
 from .quadrature import START_ROWS, integration_weights, last_weights, start_weights
 
+_FEWEST_ROWS_PER_THREAD = 32
+
 
 @dataclass(frozen=True)
 class Rule:
@@ -58,22 +60,31 @@ class History:
         self.points, _, self.halves, self.nodes = initial.shape
         self.capacity = capacity
         self._workers = workers
+        self._data: Real | None = None
 
     @cached_property
     def offsets(self) -> Index:
         return packing.row_offsets(self.nodes, self.halves, self.capacity)
 
-    @cached_property
+    def reserve(self) -> Real:
+        """Take the room for the rows, unless that is done, and return it."""
+        if self._data is None:
+            size = self.points * int(self.offsets[-1])
+            buffer = np.empty(size + 8)
+            # Touching every page now makes a job that is too large fail at once, and not hours later.
+            self._workers.split(len(buffer), lambda start, stop: buffer[start:stop].fill(0.0))
+            skip = -buffer.ctypes.data % 64 // 8
+            self._data = buffer[skip : skip + size].reshape(self.points, int(self.offsets[-1]))
+        return self._data
+
+    @property
     def data(self) -> Real:
         """The packed rows, for kernels."""
-        size = self.points * int(self.offsets[-1])
-        buffer = np.zeros(size + 8)
-        skip = -buffer.ctypes.data % 64 // 8
-        return buffer[skip : skip + size].reshape(self.points, int(self.offsets[-1]))
+        return self.reserve()
 
     @property
     def has_rows(self) -> bool:
-        return "data" in self.__dict__
+        return self._data is not None
 
     @cached_property
     def _initial_convolution(self) -> Real:
@@ -110,14 +121,24 @@ class History:
 
         factor[row, column] is real and stands at the integration time. Row 0 includes the imaginary branch.
         """
-        out = np.empty((self.points, len(rule.rows), self.halves, a.shape[3]), complex)
-        work = partial(
-            products.multiply, self.data, self.offsets, stored.start, stored.stop, self._initial_convolution,
-            np.ascontiguousarray(a), factor, rule.weights, rule.band(factor[:, self.nodes :]),
-            rule.dt * start_weights(), self.statistics.overlap, out,
+        # With more threads than points, the rows are cut into bands of equal area, whose parts add up.
+        bands = max(1, min(self._workers.threads // max(self.points, 1), len(stored) // _FEWEST_ROWS_PER_THREAD))
+        edges = np.rint(np.sqrt(np.linspace(stored.start**2, stored.stop**2, bands + 1))).astype(int)
+        out = np.empty((bands, self.points, len(rule.rows), self.halves, a.shape[3]), complex)
+        data, offsets = self.data, self.offsets
+        shared = (
+            self._initial_convolution, np.ascontiguousarray(a), factor, rule.weights,
+            rule.band(factor[:, self.nodes :]), rule.dt * start_weights(), self.statistics.overlap,
         )  # fmt: skip
-        self._workers.split(self.points, work)
-        return out
+
+        def work(start: int, stop: int) -> None:
+            for band in range(bands):
+                first, last = (min(max(item - band * self.points, 0), self.points) for item in (start, stop))
+                if first < last:
+                    products.multiply(data, offsets, edges[band], edges[band + 1], *shared, out[band], first, last)
+
+        self._workers.split(bands * self.points, work)
+        return out[0] if bands == 1 else out.sum(axis=0)
 
 
 def node_values(slab: Complex) -> Real:

@@ -114,7 +114,14 @@ class RealTimeSlice(Slice):
         return self._rules[slab.shape[2]]
 
     def keep(self, name: str, space: Space, xi: int, slab: Complex) -> None:
-        self.memory.histories[name].write(self.rows.start, slab)
+        self._write(name, slab)
+
+    def _write(self, name: str, slab: Complex) -> None:
+        history = self.memory.histories[name]
+        if not history.has_rows:
+            with self.clock.phase("allocation"):
+                history.reserve()
+        history.write(self.rows.start, slab)
 
     def multiply(self, a: Complex, name: str, stored: range, factor: Real | None = None) -> Complex:
         """The part of (A factor)∗B from some rows of B's history. factor[column] is at the integration time."""
@@ -143,18 +150,23 @@ class RealTimeSlice(Slice):
         return slab
 
     def volterra(self, name: str, space: Space, xi: int, source: Complex, kernel: Complex) -> Complex:
-        """The new rows enter their own equation with a weight of order dt, so plain iteration converges.
-
-        If it does not, the scheme's own iteration does not either, and reports that on all ranks.
-        """
         known = source + self.multiply(kernel, name, range(self.rows.start)) if self.rows.start else source
-        solution = self.make_hermitian(known.copy())
+        return self.iterate_rows(name, known, kernel, self.make_hermitian(known.copy()))
+
+    def iterate_rows(
+        self, name: str, known: Complex, kernel: Complex, solution: Complex, factor: Real | None = None
+    ) -> Complex:
+        """Solve and keep X = known + the part of (kernel factor)∗X from this slice's own rows, from a first guess.
+
+        These rows enter with a weight of order dt, so plain iteration converges. If it does not, the scheme's own
+        iteration does not either, and reports that on all ranks.
+        """
         for _ in range(_VOLTERRA_SWEEPS):
-            self.keep(name, space, xi, solution)
-            previous, solution = solution, self.make_hermitian(known + self.multiply(kernel, name, self.rows))
+            self._write(name, solution)
+            previous, solution = solution, self.make_hermitian(known + self.multiply(kernel, name, self.rows, factor))
             if not np.abs(solution - previous).max(initial=0.0) > _VOLTERRA_TOLERANCE:
                 break
-        self.keep(name, space, xi, solution)
+        self._write(name, solution)
         return solution
 
     @abstractmethod

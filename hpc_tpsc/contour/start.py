@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Complex, Real
 from ..parallel import Clock
-from .basis import BOSON, FERMION
+from .basis import FERMION
 from .dispersion import Dispersion
 from .memory import Memory, Space
 from .quadrature import START_ROWS
@@ -48,12 +48,8 @@ class StartSlice(RealTimeSlice):
         return G
 
     def bethe_salpeter(self, name: str, bubble: Complex, vertex: Real) -> Complex:
-        """Each call makes two Picard sweeps; the scheme's own iteration finishes the job."""
         if name not in self._latest:
             at_start = self.memory.histories[name].initial - bubble[:, :1, :, : self.nodes]
-            self.keep(name, Space.BOSON, BOSON, bubble + self.frozen(at_start))
-        for _ in range(2):
-            chi = self.make_hermitian(bubble + self.multiply(bubble, name, self.rows, vertex))
-            self.keep(name, Space.BOSON, BOSON, chi)
-        self._latest[name] = chi
-        return chi
+            self._latest[name] = bubble + self.frozen(at_start)
+        self._latest[name] = self.iterate_rows(name, bubble, bubble, self._latest[name], vertex)
+        return self._latest[name]

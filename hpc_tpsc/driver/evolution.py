@@ -13,7 +13,8 @@ _START_TOLERANCE = 1e-13
 # Rounding reaches the exact vertex as 1e-16/dt², so at a small dt the start-up block stalls above its tolerance.
 _START_STALLED = 1e-9
 _START_SWEEPS = 100
-PREDICTOR_ROWS = 6
+# Extrapolation amplifies noise by 2^rows. With six rows a single sweep per step is unstable already at dt = 0.02.
+PREDICTOR_ROWS = 5
 COLLISION_ROWS = 5
 
 
@@ -25,7 +26,7 @@ def step_tolerance(problem: Problem) -> float:
     """
     time = problem.config.time
     assert time is not None
-    return time.tolerance or float(np.clip((6 * time.dt * problem.config.model.t) ** 6, 1e-10, 1e-5))
+    return time.tolerance or float(np.clip((4 * time.dt * problem.config.model.t) ** PREDICTOR_ROWS, 1e-10, 3e-6))
 
 
 def advance(problem: Problem, memory: Memory) -> None:
@@ -51,7 +52,7 @@ def _sweep(problem: Problem, z: RealTimeSlice, state: State) -> tuple[Sweep, flo
         distances = np.concatenate([z.distance(sweep.state[name], slab) for name, slab in state.items()])
     change = problem.comm.max(distances.max(initial=0.0))
     if change == np.inf:
-        raise SolverError("a NaN or an infinity appeared in the self-energy")
+        raise SolverError("a NaN or an infinity appeared in the self-energy; a smaller time.dt may help")
     return sweep, change
 
 

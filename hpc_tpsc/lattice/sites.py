@@ -8,7 +8,6 @@ alone, since A^<_r = (−1)^r (A^>_r)*.
 import numpy as np
 
 from ..arrays import Complex
-from ..parallel import Partition
 from .cosine import CosineTransform
 from .lattice import Lattice
 
@@ -23,14 +22,11 @@ class Sites:
         self._cosine = CosineTransform(zone.mesh)
         self._sublattice = (-1.0) ** np.indices(zone.grid_shape).sum(axis=0).reshape(-1, 1, 1, 1)
 
-    def _columns(self, count: int) -> Partition:
-        return Partition.even(count, self._comm.size)
-
     def from_fermions(self, slab: Complex) -> Complex:
         """A_r from A_k."""
         zone = self._zone
         with self._comm.clock.phase("transforms"):
-            turned = self._comm.to_columns(slab, self._lattice.fermions, self._columns(slab.shape[3]))
+            turned = self._comm.to_columns(slab, self._lattice.fermions)
             if not zone.particle_hole:
                 return self._cosine.to_sites(turned.take(zone.fermions.of_grid, axis=0))
             grid = turned[zone.fermions.of_grid, :, zone.mirrored.astype(int)][:, :, None]
@@ -48,19 +44,19 @@ class Sites:
                 np.conjugate(grid[len(grid) - 1 - places], out=turned[:, :, 1:])
             else:
                 turned = grid.take(places, axis=0)
-            return self._comm.to_points(turned, self._lattice.fermions, self._columns(columns))
+            return self._comm.to_points(turned, self._lattice.fermions, columns)
 
     def from_bosons(self, slab: Complex) -> Complex:
         """χ_r from χ_q."""
         with self._comm.clock.phase("transforms"):
-            turned = self._comm.to_columns(slab, self._lattice.bosons, self._columns(slab.shape[3]))
+            turned = self._comm.to_columns(slab, self._lattice.bosons)
             return self._cosine.to_sites(turned.take(self._zone.bosons.of_grid, axis=0))
 
     def to_bosons(self, on_sites: Complex, columns: int) -> Complex:
         """χ_q from χ_r. `columns` counts those of all ranks."""
         with self._comm.clock.phase("transforms"):
             turned = self._cosine.to_momenta(on_sites).take(self._zone.bosons.grid_index, axis=0)
-            return self._comm.to_points(turned, self._lattice.bosons, self._columns(columns))
+            return self._comm.to_points(turned, self._lattice.bosons, columns)
 
     def loop(self, g: Complex, scale: complex) -> Complex:
         """Half 0 of scale × g_r(z, z′) g_{−r}(z′, z)."""

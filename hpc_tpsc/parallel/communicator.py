@@ -4,6 +4,7 @@ import os
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from math import prod
 from typing import Any, TypeVar
 
 import numpy as np
@@ -143,35 +144,44 @@ class Communicator:
             result = self.start_on_root(lambda: finder(total))
         return result()
 
-    def to_columns(self, mine: Complex, points: Partition, columns: Partition) -> Complex:
+    def to_columns(self, mine: Complex, points: Partition) -> Complex:
         """Turn [my points, ..., all columns] into [all points, ..., my columns]."""
         if self.size == 1:
             return mine
+        widths = Partition.sorted(mine.shape[-1], self.size).counts
         with self.clock.phase("communication"):
             packed = np.empty(mine.size, complex)
-            for block, share in self._blocks(packed, mine.shape, columns):
-                block[...] = mine[..., share]
-        turned = np.empty((points.total, *mine.shape[1:-1], columns.counts[self.rank]), complex)
-        self._exchange(packed, columns.counts * _size(mine.shape[:-1]), turned, points.counts * _size(turned.shape[1:]))
+            for in_message, in_slab in self._by_rank(packed, np.ascontiguousarray(mine)):
+                in_message[...] = in_slab
+        turned = np.empty((points.total, *mine.shape[1:-1], widths[self.rank]), complex)
+        self._exchange(packed, widths * prod(mine.shape[:-1]), turned, points.counts * prod(turned.shape[1:]))
         return turned
 
-    def to_points(self, turned: Complex, points: Partition, columns: Partition) -> Complex:
+    def to_points(self, turned: Complex, points: Partition, columns: int) -> Complex:
         """Turn [all points, ..., my columns] into [my points, ..., all columns]."""
         if self.size == 1:
             return turned
-        mine = np.empty((points.counts[self.rank], *turned.shape[1:-1], columns.total), complex)
+        widths = Partition.sorted(columns, self.size).counts
+        mine = np.empty((points.counts[self.rank], *turned.shape[1:-1], columns), complex)
         packed = np.empty(mine.size, complex)
-        self._exchange(turned, points.counts * _size(turned.shape[1:]), packed, columns.counts * _size(mine.shape[:-1]))
+        self._exchange(turned, points.counts * prod(turned.shape[1:]), packed, widths * prod(mine.shape[:-1]))
         with self.clock.phase("communication"):
-            for block, share in self._blocks(packed, mine.shape, columns):
-                mine[..., share] = block
+            for in_message, in_slab in self._by_rank(packed, mine):
+                in_slab[...] = in_message
         return mine
 
-    def _blocks(self, packed: Complex, shape: tuple[int, ...], columns: Partition) -> Iterator[tuple[Complex, slice]]:
-        lines = _size(shape[:-1])
-        for rank in range(self.size):
-            share = columns.share(rank)
-            yield packed[lines * share.start : lines * share.stop].reshape(*shape[:-1], share.stop - share.start), share
+    def _by_rank(self, packed: Complex, slab: Complex) -> Iterator[tuple[Complex, Complex]]:
+        """Matching views [rank, line, column] of the messages and the slab.
+
+        The ranks' shares of the columns have only two widths, so two copies pack them for any number of ranks.
+        """
+        lines, (narrow, wide_ranks) = prod(slab.shape[:-1]), divmod(slab.shape[-1], self.size)
+        flat, start = slab.reshape(lines, slab.shape[-1]), 0
+        for ranks, width in ((self.size - wide_ranks, narrow), (wide_ranks, narrow + 1)):
+            stop = start + ranks * width
+            in_slab = flat[:, start:stop].reshape(lines, ranks, width).swapaxes(0, 1)
+            yield packed[lines * start : lines * stop].reshape(ranks, lines, width), in_slab
+            start = stop
 
     def _exchange(self, outgoing: Complex, sent: NDArray[Any], incoming: Complex, received: NDArray[Any]) -> None:
         with self._collective("alltoall", 16 * int(sent.sum() - sent[self.rank]), large=True):
@@ -183,17 +193,13 @@ class Communicator:
 
     def weighted_sum(self, weights: Real, values: Real) -> Real:
         """Σ_p weights[p] values[p, ...] over the points of all ranks."""
-        flat = values.reshape(len(weights), _size(values.shape[1:]))
+        flat = values.reshape(len(weights), prod(values.shape[1:]))
         return self.sum((weights @ flat).reshape(values.shape[1:]))
 
     def abort(self, status: int) -> None:
         """End all ranks at once. Not collective; does nothing on a single rank."""
         if self.size > 1:
             self._mpi.Abort(status)
-
-
-def _size(shape: tuple[int, ...]) -> int:
-    return int(np.prod(shape, dtype=np.int64))
 
 
 def connect(comm: Any = None) -> Communicator:

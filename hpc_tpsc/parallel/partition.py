@@ -21,6 +21,12 @@ class Partition:
             return cls(np.concatenate([[0], cls.even(items, parts - 1).bounds]))
         return cls(np.maximum(bounds, 0))
 
+    @classmethod
+    def sorted(cls, items: int, parts: int) -> "Partition":
+        """Equal shares, with all the smaller ones first."""
+        share, left = divmod(items, parts)
+        return cls(np.arange(parts + 1) * share + np.maximum(np.arange(parts + 1) - (parts - left), 0))
+
     @property
     def counts(self) -> Index:
         return np.diff(self.bounds)

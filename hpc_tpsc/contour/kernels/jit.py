@@ -34,6 +34,7 @@ def _cache_directory() -> str | None:
 CACHE_DIRECTORY = _cache_directory()
 _CONFIG: Any = numba.config
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
+_HELPER_OPTIONS: dict[str, Any] = {**_OPTIONS, "_nrt": False}
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -48,4 +49,4 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def helper(function: Callable[..., Any]) -> Any:
     """Compile a function that kernels call. It must not allocate, which spares it the reference counting."""
-    return numba.njit(**(_OPTIONS | {"_nrt": False}))(function)
+    return numba.njit(**_HELPER_OPTIONS)(function)

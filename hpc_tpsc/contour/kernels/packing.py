@@ -4,7 +4,7 @@ import numpy as np
 
 from ...arrays import Complex, Index, Real
 from .jit import helper, kernel
-from .simd import LANES
+from .simd import LANES, load, load_parts, store, store_parts
 
 
 def row_offsets(nodes: int, halves: int, rows: int) -> Index:
@@ -33,10 +33,29 @@ def put(packed: Real, index: int, value: complex) -> None:
 @helper
 def pack(row: Complex, columns: int, packed: Real, offset: int) -> None:
     """Write the first columns of row[half, column] at packed[offset:]."""
-    halves = row.shape[0]
+    halves, whole = row.shape[0], columns - columns % LANES
     for half in range(halves):
-        for column in range(columns):
-            put(packed, offset + position(halves, half, column), row[half, np.uint64(column)])
+        line = row[half]
+        for column in range(0, whole, LANES):
+            at = offset + position(halves, half, column)
+            real, imaginary = load_parts(line, column)
+            store(packed, at, real)
+            store(packed, at + LANES, imaginary)
+        for column in range(whole, columns):
+            put(packed, offset + position(halves, half, column), line[column])
+
+
+@helper
+def unpack(packed: Real, offset: int, columns: int, row: Complex) -> None:
+    """The inverse of `pack`."""
+    halves, whole = row.shape[0], columns - columns % LANES
+    for half in range(halves):
+        line = row[half]
+        for column in range(0, whole, LANES):
+            at = offset + position(halves, half, column)
+            store_parts(line, column, load(packed, at), load(packed, at + LANES))
+        for column in range(whole, columns):
+            line[column] = element(packed, offset + position(halves, half, column))
 
 
 @kernel
@@ -49,13 +68,8 @@ def write_row(slab: Complex, row: int, columns: int, data: Real, offset: int, st
 @kernel
 def read_row(data: Real, offset: int, columns: int, slab: Complex, start: int, stop: int) -> None:
     """Unpack data[point, offset:] into slab[point, 0, half, :columns]."""
-    halves = slab.shape[2]
     for point in range(start, stop):
-        packed = data[point]
-        for half in range(halves):
-            line = slab[point, 0, half]
-            for column in range(columns):
-                line[np.uint64(column)] = element(packed, offset + position(halves, half, column))
+        unpack(data[point], offset, columns, slab[point, 0])
 
 
 @kernel

@@ -14,32 +14,32 @@ import numpy as np
 
 from ...arrays import Complex, Index, Real
 from .jit import helper, kernel
-from .packing import element, position, put
+from .packing import element, pack, position, unpack
 from .simd import LANES, add_product, load, prefetch, splat, store, subtract_product, sum_lanes
 
 _BAND = 6
-_AHEAD = 512
+_AHEAD = 1024
 """How many doubles ahead of the loop the history is requested from memory."""
 
 
 @helper
 def _mix_nodes(row: Complex, matrix: Real, mixed: Real) -> None:
-    """mixed[part, :] = real and imaginary part of Σ_m row's τ values[m] × matrix[m, :]."""
-    nodes = matrix.shape[0] // 2
-    real, imaginary = mixed[0], mixed[1]
-    real[:] = 0.0
-    imaginary[:] = 0.0
-    for m in range(2 * nodes):
-        if m < nodes:
-            value = row[0, m]
-        elif row.shape[0] == 2:
-            value = row[1, m - nodes]
-        else:
-            value = -row[0, m - nodes].conjugate()
-        line = matrix[m]
-        for target in range(row.shape[0] * nodes):
-            real[target] += value.real * line[target]
-            imaginary[target] += value.imag * line[target]
+    """mixed[part, :] = real and imaginary part of Σ_m row's τ values[m] × matrix[m, :]. There are at least 8 values."""
+    size = matrix.shape[0]
+    nodes, halves = size // 2, row.shape[0]
+    # The lesser half of a susceptibility is minus the conjugate of the greater one.
+    flip = 1.0 if halves == 2 else -1.0
+    for first in range(0, halves * nodes, LANES):
+        target = min(first, size - LANES)
+        re_1 = re_2 = im_1 = im_2 = splat(0.0)
+        for m in range(nodes):
+            greater, lesser = row[0, m], row[halves - 1, m]
+            upper, lower = load(matrix, m * size + target), load(matrix, (nodes + m) * size + target)
+            re_1, im_1 = add_product(re_1, splat(greater.real), upper), add_product(im_1, splat(greater.imag), upper)
+            re_2 = add_product(re_2, splat(flip * lesser.real), lower)
+            im_2 = add_product(im_2, splat(lesser.imag), lower)
+        store(mixed, target, add_product(re_1, splat(1.0), re_2))
+        store(mixed, size + target, add_product(im_1, splat(1.0), im_2))
 
 
 @helper
@@ -211,28 +211,28 @@ def multiply(
     size = -(-columns // LANES) * 2 * LANES * halves
     packed, sums = _aligned_zeros(size), _aligned_zeros(size)
     mixed = np.empty((2, 2 * nodes))
-    weighted = np.empty((halves, columns), np.complex128)
+    weighted, ends = np.empty((halves, columns), np.complex128), np.empty((halves, columns), np.complex128)
     for point in range(start, stop):
         history = data[point]
         for r in range(out.shape[1]):
             row, result = a[min(point, a.shape[0] - 1), min(r, a.shape[1] - 1)], out[point, r]
             if point == start or a.shape[0] > 1 or out.shape[1] > 1:
                 weigh(row, factor[r], weights[r], overlap, mixed, weighted)
-                for half in range(halves):
-                    for column in range(columns):
-                        put(packed, position(halves, half, column), weighted[half, np.uint64(column)])
+                pack(weighted, columns, packed, 0)
             sums[:] = 0.0
-            result[:] = 0.0
+            ends[:] = 0.0
             if halves == 2:
-                _pass_two_halves(history, offsets, first, last, nodes, row, packed, band[r], sums, result)
+                _pass_two_halves(history, offsets, first, last, nodes, row, packed, band[r], sums, ends)
             else:
-                _pass_one_half(history, offsets, first, last, nodes, row, packed, band[r], sums, result)
-            _add_early_columns(history, offsets, first, last, nodes, row, factor[r], early, result)
+                _pass_one_half(history, offsets, first, last, nodes, row, packed, band[r], sums, ends)
+            _add_early_columns(history, offsets, first, last, nodes, row, factor[r], early, ends)
             if first == 0:
                 _mix_nodes(row, initial[point], mixed)
                 for half in range(halves):
                     for m in range(nodes):
-                        result[half, m] = factor[r, 0] * complex(mixed[0, half * nodes + m], mixed[1, half * nodes + m])
+                        ends[half, m] = factor[r, 0] * complex(mixed[0, half * nodes + m], mixed[1, half * nodes + m])
+            unpack(sums, 0, columns, result)
             for half in range(halves):
-                for column in range(columns):
-                    result[half, np.uint64(column)] += element(sums, position(halves, half, column))
+                line, rest = result[half].view(np.float64), ends[half].view(np.float64)
+                for c in range(2 * columns):
+                    line[c] += rest[c]

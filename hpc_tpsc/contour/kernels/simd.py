@@ -12,6 +12,7 @@ from numba.extending import models, register_model
 
 LANES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_PAIRS = ir.VectorType(ir.DoubleType(), 2 * LANES)
 _INT = ir.IntType(32)
 _FUSE = ("contract",)
 # Callers leave out the first argument, which a type checker cannot see.
@@ -37,13 +38,13 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any, pointee
     return builder.bitcast(builder.gep(array.data, [arguments[1]]), pointee.as_pointer())
 
 
-def _shuffle(builder: Any, value: Any, lanes: list[int]) -> Any:
-    return builder.shuffle_vector(value, value, ir.Constant(ir.VectorType(_INT, LANES), lanes))
+def _shuffle(builder: Any, left: Any, right: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(left, right, ir.Constant(ir.VectorType(_INT, len(lanes)), lanes))
 
 
 @intrinsic
 def load(_typing: Any, array: Any, index: Any) -> Any:
-    """array[index : index + 8] of a contiguous array of doubles."""
+    """array.flat[index : index + 8] of a contiguous array of doubles."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments, _VECTOR), align=8, typ=_VECTOR)
@@ -59,6 +60,30 @@ def store(_typing: Any, array: Any, index: Any, value: Any) -> Any:
         builder.store(arguments[2], _address(context, builder, signature, arguments, _VECTOR), align=8)
 
     return types.void(array, types.intp, vector), emit
+
+
+@intrinsic
+def load_parts(_typing: Any, array: Any, index: Any) -> Any:
+    """The real and the imaginary parts of array[index : index + 8], for a contiguous complex array."""
+    parts = types.UniTuple(vector, 2)
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        both = builder.load(_address(context, builder, signature, arguments, _PAIRS), align=8, typ=_PAIRS)
+        halves = [_shuffle(builder, both, both, list(range(first, 2 * LANES, 2))) for first in (0, 1)]
+        return context.make_tuple(builder, parts, halves)
+
+    return parts(array, types.intp), emit
+
+
+@intrinsic
+def store_parts(_typing: Any, array: Any, index: Any, real: Any, imaginary: Any) -> Any:
+    """array[index : index + 8] = real + i imaginary."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        both = _shuffle(builder, arguments[2], arguments[3], [i // 2 + i % 2 * LANES for i in range(2 * LANES)])
+        builder.store(both, _address(context, builder, signature, arguments, _PAIRS), align=8)
+
+    return types.void(array, types.intp, vector, vector), emit
 
 
 @intrinsic
@@ -80,7 +105,7 @@ def splat(_typing: Any, value: Any) -> Any:
 
     def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         first = builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), arguments[0], _INT(0))
-        return _shuffle(builder, first, [0] * LANES)
+        return _shuffle(builder, first, first, [0] * LANES)
 
     return vector(types.float64), emit
 
@@ -112,7 +137,7 @@ def sum_lanes(_typing: Any, left: Any, right: Any) -> Any:
     def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         total = builder.fadd(*arguments)
         for distance in (4, 2, 1):
-            total = builder.fadd(total, _shuffle(builder, total, [lane ^ distance for lane in range(LANES)]))
+            total = builder.fadd(total, _shuffle(builder, total, total, [lane ^ distance for lane in range(LANES)]))
         return builder.extract_element(total, _INT(0))
 
     return types.float64(vector, vector), emit

@@ -4,8 +4,9 @@ import numpy as np
 
 from ...arrays import Complex, Index, Real
 from .jit import helper, kernel
-from .packing import element, pack, position
+from .packing import pack, unpack
 from .products import close, weigh
+from .simd import LANES, add_product, load_parts, splat, store_parts, subtract_product
 
 _STENCIL = 6
 # The corner couples to itself with a strength of about (U dt)²/10.
@@ -48,6 +49,21 @@ def distance(new: Complex, old: Complex, weights: Real, out: Real, start: int, s
 
 
 @helper
+def _combine(x: Complex, a: complex, b: complex, y: Complex, count: int) -> None:
+    """x = a x + b y on the first `count` elements."""
+    a_re, a_im, b_re, b_im, zero = splat(a.real), splat(a.imag), splat(b.real), splat(b.imag), splat(0.0)
+    whole = count - count % LANES
+    for c in range(0, whole, LANES):
+        (x_re, x_im), (y_re, y_im) = load_parts(x, c), load_parts(y, c)
+        real = subtract_product(add_product(zero, a_re, x_re), a_im, x_im)
+        imaginary = add_product(add_product(zero, a_re, x_im), a_im, x_re)
+        real = subtract_product(add_product(real, b_re, y_re), b_im, y_im)
+        store_parts(x, c, real, add_product(add_product(imaginary, b_re, y_im), b_im, y_re))
+    for c in range(whole, count):
+        x[c] = a * x[c] + b * y[c]
+
+
+@helper
 def _known_part(
     history: Real, offset: int, earlier: tuple[Complex, ...], point: int, phases: Complex, moulton: Real,
     triangle: Real, G: Complex,
@@ -55,16 +71,14 @@ def _known_part(
     """G[half, column] = what the rows before n give to row n."""
     diagonal = G.shape[1] - 1
     far = diagonal - _STENCIL + 2
+    unpack(history, offset, diagonal, G)
     for half in range(2):
         line = G[half]
-        for c in range(diagonal):
-            line[c] = phases[1] * element(history, offset + position(2, half, c))
-        line[diagonal] = element(history, offset + position(2, half, diagonal - 1))
+        line[diagonal] = line[diagonal - 1]
+        _combine(line, phases[1], 0j, line, diagonal)
         for a in range(1, _STENCIL):
             past = earlier[a - 1][point, 0, half]
-            weight = -1j * moulton[a] * phases[a]
-            for c in range(far):
-                line[c] += weight * past[c]
+            _combine(line, 1 + 0j, -1j * moulton[a] * phases[a], past, far)
             line[diagonal] -= 2j * moulton[a] * past[diagonal - a].real
             for b in range(a, _STENCIL):
                 turned = -1j * phases[a] * phases[b].conjugate() * past[diagonal - b]
@@ -101,9 +115,8 @@ def dyson_row(
         gain = 1.0 / (1.0 - implicit * own)
         for half in range(2):
             line, product = G[half], integral[half]
-            for c in range(far):
-                line[c] = gain * (line[c] + implicit * product[c])
-                product[c] = U * (product[c] + own * line[c])
+            _combine(line, gain, gain * implicit, product, far)
+            _combine(product, U + 0j, U * own, line, far)
             for d in range(_STENCIL - 1):
                 known[half, d], base[half, d] = line[diagonal - d], product[diagonal - d]
 
