@@ -1,6 +1,7 @@
 """Writing results.h5. docs/files.md describes its layout; a change to that needs a new FORMAT_VERSION."""
 
 import json
+import math
 import os
 import platform
 from collections.abc import Callable, Mapping
@@ -26,6 +27,7 @@ from .two_time import Components, two_time_functions
 FORMAT_VERSION = 1
 # Maps on the whole mesh repeat each value many times. Above this size it pays to compress them.
 _COMPRESS_BYTES = 2**27
+_CHUNK_ELEMENTS = 2**18
 
 
 def versions() -> dict[str, str]:
@@ -72,6 +74,15 @@ def write_results(
         raise StorageError(f"could not write {target}: {error}") from None
 
 
+def _chunks(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """The whole shape, with its leading axes cut into nearly equal parts if it is large."""
+    chunks = list(shape)
+    for axis, size in enumerate(shape):
+        parts = math.ceil(math.prod(chunks) / _CHUNK_ELEMENTS)
+        chunks[axis] = math.ceil(size / parts)
+    return tuple(chunks)
+
+
 class _Writer:
     """All ranks collect the data, and rank 0 writes it."""
 
@@ -95,13 +106,21 @@ class _Writer:
         self._comm.on_root(guarded)
 
     def open(self, target: Path | BinaryIO, notes: Mapping[str, Any]) -> None:
-        self.file = h5py.File(target, "w", locking=False) if isinstance(target, Path) else h5py.File(target, "w")
+        # The layout of HDF5 1.10 has checksums on its headers, and every later library reads it.
+        options = {"locking": False} if isinstance(target, Path) else {}
+        self.file = h5py.File(target, "w", libver=("v110", "v110"), **options)
         self.file.attrs.update(format="hpc_tpsc results", format_version=FORMAT_VERSION, ranks=self._comm.size)
         for name, value in {"input": self._problem.config.to_dict(), "versions": versions(), **notes}.items():
             self.file.attrs[name] = value if isinstance(value, str) else json.dumps(value)
 
     def _scale(self, group: str, name: str, values: Any) -> None:
-        self.file.require_group(group).create_dataset(name, data=values).make_scale(name)
+        self._dataset(group, name, [], data=values).make_scale(name)
+
+    def _scalar(self, path: str, value: float) -> h5py.Dataset:
+        """Stored in its header, which has a checksum."""
+        compact = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+        compact.set_layout(h5py.h5d.COMPACT)
+        return self.file.create_dataset(path, data=value, dcpl=compact)
 
     def _mesh_scales(self, group: str) -> None:
         for name, size in zip(self._axes, self._zone.mesh, strict=True):
@@ -111,9 +130,13 @@ class _Writer:
                 self.file[group][name].attrs["units"] = "pi"
 
     def _dataset(self, group: str, name: str, axes: list[str], **options: Any) -> h5py.Dataset:
+        """With checksums. One made from its `shape` is then filled along its first axis, a whole chunk at a time."""
         parent = self.file.require_group(group)
+        shape = np.shape(options["data"]) if "data" in options else (1, *options["shape"][1:])
+        if all(shape):
+            options |= {"chunks": _chunks(shape), "fletcher32": True}
         dataset = parent.create_dataset(name, **options)
-        for dimension, axis in zip(dataset.dims, axes, strict=True):
+        for dimension, axis in zip(dataset.dims, axes, strict=False):
             dimension.attach_scale(parent[axis])
         return dataset
 
@@ -142,7 +165,7 @@ class _Writer:
                 )
             mesh = self._zone.grid_of_mesh()
             large = 8 * len(lines) * mesh.size > _COMPRESS_BYTES
-            options = {"chunks": (1, *mesh.shape), "compression": "gzip", "compression_opts": 1} if large else {}
+            options = {"compression": "gzip", "compression_opts": 1} if large else {}
             for name, values in maps.items():
                 shape = (len(lines), *mesh.shape)
                 dataset = self._dataset("/", name, ["t", *self._axes], shape=shape, dtype=float, **options)
@@ -160,14 +183,13 @@ class _Writer:
             self._mesh_scales("equilibrium")
             for name, value in line.items():
                 if name != "t":
-                    self.file["equilibrium"][name] = value
+                    self._scalar(f"equilibrium/{name}", value)
             for name, on_grid in maps.items():
                 self._dataset("equilibrium", name, self._axes, data=on_grid[self._zone.grid_of_mesh()])
             if peak:
-                self.file["equilibrium/chi_sp_peak"] = peak.height
+                self._scalar("equilibrium/chi_sp_peak", peak.height)
                 for axis, index, size in zip(self._axes, peak.index, self._zone.mesh, strict=True):
-                    self.file[f"equilibrium/peak_{axis}"] = 2 * index / size
-                    self.file[f"equilibrium/peak_{axis}"].attrs["units"] = "pi"
+                    self._scalar(f"equilibrium/peak_{axis}", 2 * index / size).attrs["units"] = "pi"
 
         self.on_root(write)
 
