@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import h5py
 import numpy as np
@@ -34,14 +34,14 @@ class ResultsFile:
     @contextmanager
     def open(self) -> Iterator[h5py.File]:
         """The open file, for `reading`."""
-        with self.reading():
-            if isinstance(self._source, bytes):
-                file = h5py.File(io.BytesIO(self._source), "r")
-            else:
-                file = h5py.File(self._source, "r", locking=False)
-            with file:
-                self._check_identity(file)
+        # Given a stream, HDF5 takes no lock, and does not mind that the user's own code has the file open too.
+        with self.reading(), self._stream() as stream:
+            self._check_identity(stream)
+            with h5py.File(stream, "r") as file:
                 yield file
+
+    def _stream(self) -> BinaryIO:
+        return io.BytesIO(self._source) if isinstance(self._source, bytes) else self._source.open("rb")
 
     @contextmanager
     def reading(self) -> Iterator[None]:
@@ -50,25 +50,23 @@ class ResultsFile:
             yield
         except (InputError, StorageError):
             raise
-        except (FileNotFoundError, PermissionError) as error:
-            raise StorageError(f"cannot read {self.name}: {os.strerror(error.errno or 0)}") from None
         except (OSError, KeyError, RuntimeError, UnicodeError, json.JSONDecodeError) as error:
-            if self._identity is None and not self._has_signature():
+            if isinstance(error, OSError) and error.errno:
+                raise StorageError(f"cannot read {self.name}: {os.strerror(error.errno)}") from None
+            if not self._has_signature():
                 raise InputError(f"{self.name} is not an HDF5 file, so it holds no results of hpc_tpsc") from None
             raise StorageError(f"{self.name} is damaged: {error}") from None
 
     def _has_signature(self) -> bool:
         """Whether the file starts as HDF5 does. One cut off within those bytes counts."""
         signature = b"\x89HDF\r\n\x1a\n"
-        if isinstance(self._source, bytes):
-            return signature.startswith(self._source[: len(signature)])
-        with self._source.open("rb") as stream:
+        with self._stream() as stream:
             return signature.startswith(stream.read(len(signature)))
 
-    def _check_identity(self, file: h5py.File) -> None:
+    def _check_identity(self, stream: BinaryIO) -> None:
         identity: tuple[int, ...] = ()
         if isinstance(self._source, Path):
-            stat = os.fstat(file.id.get_vfd_handle())
+            stat = os.fstat(stream.fileno())
             identity = (stat.st_ino, stat.st_size, stat.st_mtime_ns)
         if self._identity not in (None, identity):
             raise StorageError(f"{self.name} has been replaced since it was loaded; load it again")

@@ -26,7 +26,7 @@ _FORMAT = "hpc_tpsc export for NESSi"
 
 
 def is_export(path: Path) -> bool:
-    with h5py.File(path, "r", locking=False) as file:
+    with path.open("rb") as stream, h5py.File(stream, "r") as file:
         return str(file.attrs.get("format")) == _FORMAT
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ..errors import InputError, StorageError
 
-_RUN_FILES = ("results.h5", "observables.csv", "scan.csv")
+_RUN_FILES = ("results.h5", "observables.csv", "input.json", "run.log", "scan.csv", "scan.json")
 
 
 def check_target(path: Path, overwrite: bool, is_ours: Callable[[Path], bool]) -> None:

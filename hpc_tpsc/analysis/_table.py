@@ -28,8 +28,8 @@ def parse_table(path: Path, lines: list[str]) -> Table:
         header, *rows = csv.reader(lines)
     except csv.Error as error:
         raise StorageError(f"{path} is damaged: {error}") from None
-    if header[:2] != ["t", "U"]:
-        raise InputError(f"{path} is not a table of hpc_tpsc: its header does not start with t,U")
+    if header[:2] != ["t", "U"] or "n" not in header:
+        raise InputError(f"{path} is not a table of hpc_tpsc: its header lacks some of t, U and n")
     values = np.empty((len(header), len(rows)))
     for number, row in enumerate(rows):
         try:
@@ -43,6 +43,8 @@ def parse_table(path: Path, lines: list[str]) -> Table:
 
 def continues(longer: Table, shorter: Table) -> bool:
     """Whether one table starts with the other."""
+    if "energy_balance" not in shorter:  # A run that stopped before its first step has only its initial state.
+        longer, shorter = {"n": longer["n"]}, {"n": shorter["n"]}
     return list(longer) == list(shorter) and all(
         np.allclose(longer[name][: len(values)], values, rtol=_SAME_RUN, atol=_SAME_RUN)
         for name, values in shorter.items()

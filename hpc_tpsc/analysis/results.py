@@ -1,6 +1,8 @@
 """The results of a run, as plain and as labelled arrays. xarray is imported only when a labelled one is asked for."""
 
+import json
 import os
+from contextlib import suppress
 from copy import deepcopy
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -53,12 +55,13 @@ class Results:
         self._stored: ResultsFile | None = None
         self._table: Table = {}
         self._status = "unfinished"
+        self._input: dict[str, Any] | None = None
         if isinstance(source, bytes):
             self._read_file(source)
-        elif os.path.isdir(source):
-            self._read_directory(Path(source))
-        elif os.path.isfile(source):
-            self._read_file(Path(source))
+        elif os.path.isdir(path := os.path.expanduser(source)):
+            self._read_directory(Path(path))
+        elif os.path.isfile(path):
+            self._read_file(Path(path))
         else:
             raise InputError(f"{source} does not exist; give the directory of a run")
 
@@ -76,6 +79,8 @@ class Results:
             if self._stored and not continues(table, self._table):
                 raise StorageError(f"{growing} and {stored} are from different runs; load {stored} to read that alone")
             self._table, self._status = table, "unfinished"
+            with suppress(OSError, ValueError):
+                self._input = json.loads((directory / "input.json").read_bytes())
         if not self._table:
             if os.path.isfile(growing):
                 raise InputError(f"the run in {directory} has no results yet")
@@ -103,7 +108,7 @@ class Results:
     @property
     def input(self) -> dict[str, Any]:
         """The input with its defaults filled in, as a nested dict that `hpc_tpsc.run` accepts."""
-        return deepcopy(self._file.input)
+        return deepcopy(self._input or self._file.input)
 
     @property
     def warnings(self) -> list[str]:

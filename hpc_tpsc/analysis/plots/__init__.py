@@ -71,7 +71,7 @@ def _kind(source: Source) -> str:
     if isinstance(source, Results):
         return "runs"
     if isinstance(source, str | os.PathLike):
-        if not os.path.exists(source):
+        if not os.path.exists(os.path.expanduser(source)):
             raise InputError(f"{source} does not exist; give the directory of a run or a scan")
         return "scans" if scan_table_of(Path(source)) else "runs"
     if isinstance(source, xr.DataArray) and "omega" in source.dims and "window" in source.attrs:

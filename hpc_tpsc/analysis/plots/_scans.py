@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from ...errors import InputError, StorageError
 from .._table import whole_lines
 from ._canvas import ENERGY, PER_ENERGY, as_text, axis_label, hide_rounding, legend, line_style, panels
-from ._series import chosen_columns
+from ._series import chosen_columns, is_constant
 
 _MOST_LINES = 40
 _UNITS = {
@@ -34,6 +34,7 @@ class Point:
 
 def scan_table_of(source: Path) -> Path | None:
     """The table of a scan, from its directory or its own path; None for anything else."""
+    source = Path(os.path.expanduser(source))
     table = source if source.name == "scan.csv" else source / "scan.csv"
     return table if os.path.isfile(table) else None
 
@@ -82,7 +83,9 @@ def draw_scans(
         raise InputError(f"that would be {len(lines)} lines, and {_MOST_LINES} can be told apart; choose another x")
 
     points = [point for scan in scans for point in scan]
-    columns = chosen_columns(wanted, {name for point in points for name in point.values}, ("U", "t_z", "E_pot"))
+    constants = [name for name in ("n", "mu") if is_constant([p.values[name] for p in points if name in p.values])]
+    present = {name for point in points for name in point.values}
+    columns = chosen_columns(wanted, present, ("U", "t_z", "E_pot", *constants))
     place, numeric = _positions([point.keys[x] for point in points])
     failed = sum(not point.ok for point in points)
     notes = [labels[0]] * (len(scans) == 1) + [f"{failed} of {len(points)} points failed"] * (failed > 0)

@@ -1,9 +1,11 @@
 """Observables against time, for one run or several."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 
+import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from numpy.typing import ArrayLike
 
 from ...errors import InputError
 from ..results import Results
@@ -23,9 +25,15 @@ def run_label(run: Results, label: str) -> str:
     return as_text(label if run.status == "finished" else f"{label} ({run.status})")
 
 
+def is_constant(values: ArrayLike) -> bool:
+    """Whether a column changes by rounding only, so that it needs no panel."""
+    return not np.size(values) or bool(np.ptp(values) < 1e-9)
+
+
 def overview(run: Results, label: str) -> Figure:
     """Related observables share a panel."""
-    groups = {title: [name for name in names if name in run.columns] for title, names in _GROUPS.items()}
+    shown = [name for name in run.columns if name != "n" or not is_constant(run["n"])]
+    groups = {title: [name for name in names if name in shown] for title, names in _GROUPS.items()}
     groups = {title: names for title, names in groups.items() if names}
     figure, axes = panels(len(groups), run_label(run, label))
     for panel, (title, names) in zip(axes, groups.items(), strict=True):
@@ -38,9 +46,9 @@ def overview(run: Results, label: str) -> Figure:
     return figure
 
 
-def chosen_columns(wanted: Sequence[str] | None, present: Iterable[str], left_out: Sequence[str]) -> list[str]:
+def chosen_columns(wanted: Sequence[str] | None, present: Collection[str], left_out: Sequence[str]) -> list[str]:
     """The columns that were asked for, or else all that are present apart from `left_out`."""
-    known = [name for name in SYMBOLS if name in set(present)]
+    known = [name for name in SYMBOLS if name in present]
     if wanted is None:
         return [name for name in known if name not in left_out]
     for name in wanted or [""]:
@@ -51,7 +59,8 @@ def chosen_columns(wanted: Sequence[str] | None, present: Iterable[str], left_ou
 
 def overlay(runs: Sequence[Results], labels: Sequence[str], wanted: Sequence[str] | None) -> Figure:
     """A panel for each observable, with a line for each run that has it. Runs in equilibrium are points."""
-    columns = chosen_columns(wanted, [name for run in runs for name in run.columns], ("mu", "E_pot"))
+    left_out = ["mu", "E_pot"] + ["n"] * is_constant(np.concatenate([run["n"] for run in runs]))
+    columns = chosen_columns(wanted, [name for run in runs for name in run.columns], left_out)
     names = [run_label(run, label) for run, label in zip(runs, labels, strict=True)]
     in_time = any("energy_balance" in run.columns for run in runs)
     styles = [line_style(n, "o" if len(run["t"]) == 1 else "") for n, run in enumerate(runs)]
