@@ -1,0 +1,208 @@
+"""Loading results: whole runs, runs that are still going, and files that are damaged, foreign or replaced."""
+
+import io
+import os
+import pickle
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+import xarray as xr
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+import hpc_tpsc
+from hpc_tpsc import InputError, Results, StorageError
+from hpc_tpsc.cli import main
+from tests.solving import erf
+
+RAMP = {"model": {"mesh": [4, 4], "beta": 2, "U": erf(1, 2, 3, 1)}, "time": {"t_max": 0.5, "dt": 0.05}}
+LONGER = RAMP | {"time": {"t_max": 0.75, "dt": 0.05}}
+
+
+@pytest.fixture(scope="module")
+def runs(tmp_path_factory):
+    directory = tmp_path_factory.mktemp("runs")
+    hpc_tpsc.run(RAMP, output=directory / "short")
+    hpc_tpsc.run(LONGER, output=directory / "long")
+    hpc_tpsc.run(LONGER | {"method": {"bubble": "full"}}, output=directory / "other")
+    hpc_tpsc.run({"model": RAMP["model"]}, output=directory / "equilibrium")
+    return directory
+
+
+@pytest.fixture
+def run(runs, tmp_path):
+    """A copy of the short run that a test may change."""
+    return Path(shutil.copytree(runs / "short", tmp_path / "run"))
+
+
+def datasets(file):
+    names = []
+    file.visit(names.append)
+    return {name: file[name] for name in names if isinstance(file[name], h5py.Dataset)}
+
+
+def test_all_views_agree_with_the_table(run):
+    results, table = hpc_tpsc.load(run), np.genfromtxt(run / "observables.csv", delimiter=",", names=True)
+    assert (results.columns, results.status, results.warnings) == (list(table.dtype.names), "finished", [])
+    for name in results.columns:
+        assert_array_equal(results[name], table[name])
+        assert_array_equal(results.observables[name], table[name])
+    assert (results.equilibrium.U, results["equilibrium/U"], results["U"][0] > 1) == (1, 1, True)
+    assert_allclose(2 * results.map("n_k").mean(["kx", "ky"]), results["n"])
+    assert_array_equal(results.map("S_sp").sel(kx=1, ky=1), results["S_pi"])
+    assert_array_equal(hpc_tpsc.run(results.input)["D_lat"], results["D_lat"])
+
+
+def test_results_are_the_same_from_any_source_and_cannot_be_changed(run, monkeypatch):
+    monkeypatch.chdir(run.parent)
+    sources = [hpc_tpsc.load("run"), hpc_tpsc.load(run / "results.h5"), Results((run / "results.h5").read_bytes())]
+    monkeypatch.chdir(run)
+    for results in [*sources, *pickle.loads(pickle.dumps(sources))]:
+        results["D_lat"][:] = results.observables.D_lat.values[:] = results.input["time"]["dt"] = 0
+        assert (results["D_lat"].min() > 0.1, results.input["time"]["dt"]) == (True, 0.05)
+        xr.testing.assert_identical(results.spectrum(), sources[0].spectrum())
+
+
+def test_xarray_opens_every_group(run):
+    with xr.open_datatree(run / "results.h5", engine="h5netcdf") as tree:
+        assert tree["n_k"].dims == ("t", "kx", "ky")
+        assert_array_equal(tree["two_time/G/mixed"], hpc_tpsc.load(run)["two_time/G/mixed"])
+        assert not any("phony" in str(axis) for group in tree.subtree for axis in group.dims)
+
+
+def test_loading_imports_nothing_slow(run):
+    code = "import sys, hpc_tpsc; hpc_tpsc.load(sys.argv[1])['D_lat']; print(*sys.modules)"
+    modules = subprocess.run([sys.executable, "-c", code, run], capture_output=True, text=True, check=True).stdout
+    assert not {"xarray", "matplotlib", "numba", "mpi4py.MPI"} & set(modules.split())
+
+
+def test_what_is_absent_is_named(runs):
+    results = hpc_tpsc.load(runs / "equilibrium")
+    assert ["D_imp" in results, "n_k" in results] == [True, True]
+    assert not any(name in results for name in ("alpha", "matsubara", "", "D_lat/x", 0))
+    for kind in (KeyError, InputError):
+        with pytest.raises(kind, match="has no 'alpha'; its columns are t, U"):
+            results["alpha"]
+    with pytest.raises(InputError, match=r"equilibrium only.*add \[time\]"):
+        results.spectrum()
+    with pytest.raises(InputError, match="the method dmft has no chi_sp"):
+        hpc_tpsc.run({"model": RAMP["model"], "method": {"name": "dmft"}}).matsubara("chi_sp")
+
+
+@settings(max_examples=30, deadline=None, derandomize=True)
+@given(st.floats(0.1, 1))
+def test_a_table_cut_anywhere_gives_its_whole_lines(runs, tmp_path_factory, fraction):
+    directory, text = tmp_path_factory.mktemp("killed"), (runs / "long/observables.csv").read_bytes()
+    text = text[: int(fraction * len(text))]
+    (directory / "observables.csv").write_bytes(text)
+    results = hpc_tpsc.load(directory)
+    assert results.status == "unfinished"
+    assert_array_equal(results["S_pi"], hpc_tpsc.load(runs / "long")["S_pi"][: text.count(b"\n") - 1])
+
+
+def test_a_run_with_only_its_table(run):
+    (run / "results.h5").unlink()
+    results = hpc_tpsc.load(run)
+    assert (results.input["time"]["t_max"], "n_k" in results) == (0.5, False)
+    with pytest.raises(InputError, match="only its table of observables so far"):
+        results.map("n_k")
+    (run / "observables.csv").write_text("t,U,n,mu,D_lat\n0.0,1.")
+    with pytest.raises(InputError, match="no results yet"):
+        hpc_tpsc.load(run)
+
+
+def test_a_table_ahead_of_the_file(runs, run):
+    shutil.copy(runs / "long/observables.csv", run)
+    results = hpc_tpsc.load(run)
+    assert (results.status, results["t"][-1], results.map("n_k").t[-1]) == ("unfinished", 0.75, 0.5)
+    with pytest.raises(InputError, match=r"last stored time, 0\.5"):
+        results.spectrum(window=0.75)
+
+    shutil.copy(runs / "other/observables.csv", run)
+    with pytest.raises(StorageError, match="from different runs"):
+        hpc_tpsc.load(run)
+
+    # A run that stopped before its first step has written the file of its initial state.
+    shutil.copy(runs / "equilibrium/results.h5", run)
+    assert hpc_tpsc.load(run)["t"][-1] == 0.75
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda line: line[:30], "line 4 is not"),
+        (lambda line: "\0" * 50, "line 4 is not"),
+        (lambda line: "0" + line[3:], "increase"),
+    ],
+)
+def test_a_damaged_table_is_refused(run, damage, message):
+    (run / "results.h5").unlink()
+    lines = (run / "observables.csv").read_text().split("\n")
+    lines[3] = damage(lines[3])
+    (run / "observables.csv").write_text("\n".join(lines))
+    with pytest.raises(StorageError, match=message):
+        hpc_tpsc.load(run)
+
+
+@pytest.mark.parametrize("replace", [os.replace, shutil.copy])
+def test_two_versions_of_a_file_are_never_mixed(runs, run, tmp_path, replace):
+    results = hpc_tpsc.load(run)
+    replace(shutil.copy(runs / "long/results.h5", tmp_path), run / "results.h5")
+    assert results["t"][-1] == 0.5
+    with pytest.raises(StorageError, match="replaced since it was loaded"):
+        results.map("n_k")
+    assert hpc_tpsc.load(run).map("n_k").t[-1] == 0.75
+    (run / "results.h5").unlink()
+    with pytest.raises(StorageError, match="cannot read"):
+        results.matsubara("G")
+
+
+def set_attribute(name, value):
+    def change(path):
+        with h5py.File(path, "r+") as file:
+            file.attrs[name] = value
+
+    return change
+
+
+@pytest.mark.parametrize(
+    ("change", "status", "message"),
+    [
+        (lambda path: shutil.rmtree(path.parent), 2, "does not exist"),
+        (lambda path: [path.unlink(), path.with_name("observables.csv").unlink()], 2, "holds no run"),
+        (lambda path: path.write_text("t,U\n"), 2, "is not an HDF5 file"),
+        (lambda path: h5py.File(path, "w").close(), 2, "not one of results of hpc_tpsc"),
+        (set_attribute("format_version", 2), 2, "has format version 2, and this hpc_tpsc reads versions up to 1"),
+        (set_attribute("format_version", "one"), 1, "is damaged"),
+        (set_attribute("input", "{"), 1, "is damaged"),
+        (lambda path: os.truncate(path, 0), 1, "is damaged"),
+        (lambda path: os.truncate(path, path.stat().st_size - 100), 1, "is damaged"),
+    ],
+)
+def test_a_file_that_cannot_be_used_is_named(run, capsys, change, status, message):
+    change(run / "results.h5")
+    for command in ("spectra", "export", "plot"):
+        assert main([command, str(run)]) == status
+        error = capsys.readouterr().err
+        assert message in error and str(run) in error
+
+
+def test_a_changed_bit_in_any_dataset_is_found(run):
+    whole = (run / "results.h5").read_bytes()
+    with h5py.File(io.BytesIO(whole)) as file:
+        places = {
+            name: dataset.id.get_chunk_info(0).byte_offset if dataset.shape else h5py.h5o.get_info(dataset.id).addr + 50
+            for name, dataset in datasets(file).items()
+        }
+    assert len(places) > 90
+    for name, place in list(places.items())[::3]:
+        changed = bytearray(whole)
+        changed[place] ^= 1
+        with pytest.raises(StorageError, match="is damaged"):
+            Results(bytes(changed))[name]
