@@ -3,18 +3,41 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy.special import expit
 
+from ..arrays import Complex
 from ..contour import Memory
 from ..errors import SolverError
+from ..methods.propagators import free_chemical_potential, free_levels
+from ..parallel import Communicator
 from .observables import Line
 from .problem import Problem
 from .static import Peak
 
 SUM_RULE_TOLERANCE = 1e-8
 _DENSITY_DRIFT = 1e-3
-_ACAUSAL = 1e-6
+ACAUSAL = 1e-6
+# DMFT+TPSC subtracts one self-energy from another, which at low T leaves traces of the wrong sign near τ = β/2.
+_ACAUSAL_LATTICE = 1e-3
+_CLOSED_SHELL = 1e-6
+_ROUNDING = 1e-14
 _OCCUPATION_EXCESS = 1e-3
 _TRUSTED_ALPHA = (1 / 3, 3.0)
+
+
+def acausality(comm: Communicator, sigma: Complex) -> float:
+    """The largest σ^M(τ), as a share of the largest |σ^M(τ)|. A causal one is nowhere positive. Collective."""
+    on_branch = sigma.imag * np.array([[1.0], [-1.0]])
+    positive = comm.max(on_branch.max(initial=0.0))
+    return positive / comm.max(np.abs(on_branch).max(initial=0.0)) if positive > _ROUNDING else 0.0
+
+
+def _strongest_trusted_U(problem: Problem) -> float:
+    """The bare solver's Hartree series fails near 3 √(⟨ε²⟩ + T²): D then turns negative, or rises with U."""
+    if not (problem.scheme.impurity and problem.system.has_hartree):
+        return np.inf
+    spread = problem.lattice.zone.fermions.weights @ free_levels(problem.system) ** 2
+    return 3 * float(np.sqrt(spread + problem.config.model.temperature**2))
 
 
 class Diagnostics:
@@ -28,6 +51,7 @@ class Diagnostics:
         self._memory = memory
         self._warn = warn
         self._given: dict[str, str] = {}
+        self._strongest_trusted_U = _strongest_trusted_U(problem)
         self.worst_sum_rule = 0.0
 
     @property
@@ -43,6 +67,7 @@ class Diagnostics:
         """Check the initial state."""
         self._check(line, 0, "in equilibrium")
         self._check_causality()
+        self._check_shell()
         if peak is not None:
             self._check_mesh(peak)
         config = self._problem.config
@@ -84,11 +109,19 @@ class Diagnostics:
                 raise SolverError(
                     f"no vertex meets the sum rules {when}: they are off by {residual:.1e}, for D = {D:.4g}"
                 )
-        least = max(0.0, line["n"] - 1)
+        # At a low density of electrons or holes, their D is small and so is the margin.
+        margin = min(1e-9, 1e-3 * (1 - abs(1 - line["n"])) ** 2) + _ROUNDING
+        least = max(0.0, line["n"] - 1) - margin
         for name in ("D_lat", "D_imp", "D_ansatz"):
-            if line.get(name, 1.0) < least - 1e-9:
+            if line.get(name, 1.0) < least:
                 what = "negative" if line[name] < 0 else "below n - 1, a negative D of the holes"
                 self._warn_once(name, f"{name} = {line[name]:.4g} is {what} {when}: the scheme fails here")
+        if line["U"] > self._strongest_trusted_U:
+            self._warn_once(
+                "strong coupling",
+                f"U = {line['U']:.4g} {when} is above {self._strongest_trusted_U:.3g}, where the bare impurity solver "
+                'breaks down without particle-hole symmetry and can have several solutions; compare with ipt = "bold"',
+            )
         alpha = line.get("alpha", 1.0)
         vanishes_by_design = self._problem.scheme.impurity and not self._problem.system.options.alpha_on_local
         if not _TRUSTED_ALPHA[0] < alpha < _TRUSTED_ALPHA[1] and not vanishes_by_design:
@@ -99,17 +132,30 @@ class Diagnostics:
             )
 
     def _check_causality(self) -> None:
-        """A causal σ^M(τ) is nowhere positive."""
-        for name, label in (("sigma_imp", "impurity"), ("sigma", "lattice")):
+        for name, label, allowed in (("sigma_imp", "impurity", ACAUSAL), ("sigma", "lattice", _ACAUSAL_LATTICE)):
             if name in self._memory.histories:
-                on_branch = self._memory.histories[name].initial.imag * np.array([[1.0], [-1.0]])
-                largest = self._problem.comm.max(on_branch.max(initial=0.0))
-                if largest > _ACAUSAL:
+                share = acausality(self._problem.comm, self._memory.histories[name].initial)
+                if share > allowed:
                     self._warn_once(
                         "acausal",
-                        f"the {label} self-energy is acausal in equilibrium: Sigma(tau)/U reaches +{largest:.1e}; "
-                        "the scheme fails here",
+                        f"the {label} self-energy is acausal in equilibrium: Sigma(tau) has the wrong sign, by "
+                        f"{share:.1e} of its largest value, so spectra can turn negative",
                     )
+
+    def _check_shell(self) -> None:
+        """In a gap of the free levels, rounding decides where the filling puts μ."""
+        zone, beta = self._problem.lattice.zone, self._memory.basis.beta
+        a = self._memory.series["filling"][0, 0] / 2
+        if zone.particle_hole or min(a, 1 - a) < _ROUNDING:
+            return
+        system = self._problem.system
+        x = beta * (free_levels(system) - free_chemical_potential(system, beta, a))
+        if zone.fermions.weights @ (expit(x) * expit(-x)) < _CLOSED_SHELL * min(a, 1 - a):
+            self._warn_once(
+                "closed shell",
+                f"the filling {2 * a:.6g} closes a shell of this mesh, and the gap above it is far wider than T: "
+                "the state is an insulator of finite size, in which the filling hardly fixes mu; use a finer mesh",
+            )
 
     def _check_mesh(self, peak: Peak) -> None:
         mesh = np.array(self._problem.config.model.mesh)

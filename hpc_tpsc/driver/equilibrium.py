@@ -6,11 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Complex, Real
-from ..contour import FERMION, Basis, ImaginarySlice, Memory, Space
+from ..contour import BOSON, FERMION, Basis, ImaginarySlice, Memory, Space
 from ..contour.basis import choose_nodes
 from ..contour.history import node_values
 from ..errors import SolverError
 from ..methods import SCHEMES, STATE_SPACES, State, Sweep
+from ..methods.channels import CHARGE
+from ..methods.vertex_equilibrium import EmptyBand
+from .diagnostics import ACAUSAL, acausality
 from .measurement import measure
 from .mixing import Anderson
 from .problem import Problem, bandwidth, frequency_cutoff
@@ -19,8 +22,10 @@ from .problem import Problem, bandwidth, frequency_cutoff
 _STALLED_TOLERANCE = 1e-9
 _PATIENCE = 12
 _RESOLUTION = 1e-9
-_WIDENINGS = 3
+_CHARGE_TAIL = 0.2
+_WIDENINGS = 5
 _SLOWEST_COOLING = 1.02
+_ACAUSAL_BRANCH = "the iteration ended on an acausal self-energy"
 
 
 @dataclass(frozen=True)
@@ -49,8 +54,7 @@ def solve_equilibrium(
         for _ in range(_WIDENINGS + 1):
             z, sweep = _solve_from_anywhere(problem, cutoff, guess, report)
             guess = _as_guess(problem, z, sweep)
-            error = _resolution_error(problem, z, sweep)
-            if error < _RESOLUTION:
+            if _is_resolved(problem, z, sweep):
                 for name, slab in sweep.state.items():
                     z.keep(name, STATE_SPACES[name], FERMION, slab)
                 measure(problem, z, sweep)
@@ -59,7 +63,7 @@ def solve_equilibrium(
                 break
             cutoff *= 3
     raise SolverError(
-        f"the imaginary-time basis resolves the solution only to {error:.1e}; "
+        "the solution reaches past the cutoff of the imaginary-time basis; "
         f"raise equilibrium.cutoff above {z.memory.basis.cutoff:.4g}"
     )
 
@@ -67,17 +71,39 @@ def solve_equilibrium(
 def _solve_from_anywhere(
     problem: Problem, cutoff: float, guess: Guess | None, report: Callable[[str], object]
 ) -> tuple[ImaginarySlice, Sweep]:
+    """Mixing can end on an acausal branch. Such a state is kept only if cooling leads to no other."""
     basis = _basis(problem, problem.config.model.beta, cutoff)
-    if guess is not None:
+    acausal, cause = None, ""
+    for start in [guess, None] if guess else [None]:
         try:
-            return _iterate(problem, basis, guess)
-        except _Unconverged:
-            report("the warm start failed; starting cold")
+            z, sweep = _iterate(problem, basis, start) if start else _start_cold(problem, basis)
+        except SolverError as failure:
+            if start is None and not isinstance(failure, _Unconverged):
+                raise
+            cause = str(failure)
+        else:
+            if "sigma_imp" not in sweep.state or acausality(problem.comm, sweep.state["sigma_imp"]) < ACAUSAL:
+                return z, sweep
+            acausal, cause = (z, sweep), _ACAUSAL_BRANCH
+        report(
+            "the warm start failed; starting cold"
+            if start
+            else f"the cold start failed ({cause}); cooling from a higher temperature"
+        )
     try:
-        return _start_cold(problem, basis)
+        return _cool(problem, basis)
     except _Unconverged as failure:
-        report(f"the cold start failed ({failure}); cooling from a higher temperature")
-        return _cool(problem, basis, failure)
+        if acausal:
+            return acausal
+        raise SolverError(f"the equilibrium state did not converge: {cause}; {failure}{_advice(problem)}") from None
+
+
+def _advice(problem: Problem) -> str:
+    if problem.scheme.impurity and problem.system.has_hartree:
+        return '. Without particle-hole symmetry the bare impurity solver may have no solution; try ipt = "bold"'
+    if problem.system.mu is not None:
+        return ". A fixed filling is easier to converge than a fixed mu"
+    return ""
 
 
 def _basis(problem: Problem, beta: float, cutoff: float) -> Basis:
@@ -92,16 +118,15 @@ def _start_cold(problem: Problem, basis: Basis) -> tuple[ImaginarySlice, Sweep]:
     return _iterate(problem, basis, guess)
 
 
-def _cool(problem: Problem, target: Basis, failure: SolverError) -> tuple[ImaginarySlice, Sweep]:
+def _cool(problem: Problem, target: Basis) -> tuple[ImaginarySlice, Sweep]:
     """Follow the solution down in temperature, with steps that shrink where it is lost."""
     beta = min(target.beta / 2, 2 / (bandwidth(problem.config) + problem.config.model.U.initial))
-    reached, ratio = "", 2.0
+    ratio = 2.0
     try:
         z, sweep = _start_cold(problem, _basis(problem, beta, target.cutoff + 2 / beta))
     except _Unconverged:
-        ratio = 1.0
+        raise _Unconverged(f"nor did it converge at T = {1 / beta:.4g}") from None
     while ratio > _SLOWEST_COOLING:
-        reached = f". Cooling from a high temperature reached T = {1 / beta:.4g}"
         basis = target if beta * ratio >= target.beta else _basis(problem, beta * ratio, target.cutoff + 2 / beta)
         try:
             z, sweep = _iterate(problem, basis, _as_guess(problem, z, sweep), damping=0.3)
@@ -111,7 +136,7 @@ def _cool(problem: Problem, target: Basis, failure: SolverError) -> tuple[Imagin
         if basis is target:
             return z, sweep
         beta = basis.beta
-    raise SolverError(f"the equilibrium state did not converge: {failure}{reached}")
+    raise _Unconverged(f"cooling from a high temperature reached T = {1 / beta:.4g}")
 
 
 def _iterate(
@@ -128,6 +153,10 @@ def _iterate(
     for z.sweeps in range(settings.max_iterations):
         try:
             sweep = problem.scheme.sweep(z, problem.system, _unflatten(x, state))
+        except EmptyBand:
+            if z.sweeps == 0:
+                raise
+            size = np.inf
         except SolverError as error:
             if z.sweeps == 0:
                 raise _Unconverged(str(error)) from None
@@ -136,6 +165,9 @@ def _iterate(
             residual = _flatten({name: sweep.state[name] for name in state}) - x
             size = comm.max(np.abs(residual).max(initial=0.0))
         if size < tolerance or (size < _STALLED_TOLERANCE and since_best >= _PATIENCE // 2):
+            wrong_sign = _has_causal_solution(problem) and acausality(comm, sweep.sigma) > ACAUSAL
+            if wrong_sign and _is_resolved(problem, z, sweep):
+                raise _Unconverged(_ACAUSAL_BRANCH)
             return z, sweep
         best, best_x, since_best = (size, x, 0) if size < best else (best, best_x, since_best + 1)
         if size < max(1e3 * best, _STALLED_TOLERANCE) and since_best < 2 * _PATIENCE:
@@ -147,6 +179,12 @@ def _iterate(
         else:
             break
     raise _Unconverged(f"the self-energy still changes by {best:.1e} after {z.sweeps + 1} iterations")
+
+
+def _has_causal_solution(problem: Problem) -> bool:
+    """Whether a sweep turns every causal σ into a causal one. Third order and the difference in DMFT+TPSC need not."""
+    third_order = problem.system.options.ipt_order == 3 and not problem.lattice.zone.particle_hole
+    return not (problem.scheme.impurity and (problem.scheme.two_particle or third_order))
 
 
 def _momenta(problem: Problem) -> tuple[object, ...]:
@@ -195,7 +233,25 @@ def _weights(problem: Problem, state: State) -> Real:
     return np.concatenate([np.repeat(by_space[STATE_SPACES[name]], 2 * slab.shape[3]) for name, slab in state.items()])
 
 
-def _resolution_error(problem: Problem, z: ImaginarySlice, sweep: Sweep) -> float:
-    """How much σ changes on its way to Matsubara frequencies and back. It does if it reaches past the cutoff."""
+def _is_resolved(problem: Problem, z: ImaginarySlice, sweep: Sweep) -> bool:
+    """A σ that reaches past the cutoff changes on its way to Matsubara frequencies and back."""
     change = z.to_slab(z.to_frequency(sweep.sigma, FERMION), FERMION) - sweep.sigma
-    return problem.comm.max(np.abs(change).max(initial=0.0)) / max(1.0, z.at_rows("U")[0])
+    if problem.comm.max(np.abs(change).max(initial=0.0)) > _RESOLUTION * max(1.0, z.at_rows("U")[0]):
+        return False
+    return not problem.scheme.two_particle or _holds_charge_mode(problem, z, sweep)
+
+
+def _holds_charge_mode(problem: Problem, z: ImaginarySlice, sweep: Sweep) -> bool:
+    """As D → 0 the charge mode rises far above U. A mode at ω has χ(iν)/χ(0) = ω²/(ω² + ν²)."""
+    n, d = z.at_rows("filling")[0], z.at_rows("d_sum_rule")[0]
+    if n - n**2 / 2 + 2 * d <= 0:
+        return True  # No basis would help: the sum rule asks for a negative variance, and is reported as unmet.
+    # Far past the cutoff χ⁰ is noise, and the search for the vertex may have ended on a pole.
+    excess = problem.lattice.mean_over_q(z.memory.series[CHARGE.structure][:, 0] - z.memory.series["S_0"][:, 0])
+    if abs(excess - 2 * d) > _RESOLUTION:
+        return False
+    basis = z.memory.basis
+    indices = np.array([0, int(np.ceil(basis.beta * basis.cutoff / (2 * np.pi)))])
+    local = problem.lattice.mean_over_q(node_values(sweep.susceptibilities[CHARGE.chi]))
+    static, at_cutoff = -basis[BOSON].fourier(indices).real @ local
+    return bool(problem.comm.broadcast(abs(at_cutoff) < _CHARGE_TAIL * static))

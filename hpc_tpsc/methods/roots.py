@@ -8,7 +8,9 @@ import scipy.optimize
 from ..errors import SolverError
 
 
-def increasing_root(f: Callable[[float], float], guess: float, step: float, low: float, high: float) -> float:
+def increasing_root(
+    f: Callable[[float], float], guess: float, step: float, low: float, high: float, resolution: float = 1e-15
+) -> float:
     """The root of f, from a bracket that widens from `guess`. If [low, high] holds none, the nearer end."""
 
     @cache
@@ -23,6 +25,6 @@ def increasing_root(f: Callable[[float], float], guess: float, step: float, low:
     while checked(near) != 0 and near != (high if direction > 0 else low):
         far = min(max(near + direction * step, low), high)
         if direction * checked(far) >= 0:
-            return float(scipy.optimize.brentq(checked, near, far, xtol=1e-15, rtol=1e-15, maxiter=300))
+            return float(scipy.optimize.brentq(checked, near, far, xtol=resolution, rtol=1e-15, maxiter=300))
         near, step = far, 3 * step
     return near

@@ -18,6 +18,8 @@ T = TypeVar("T")
 
 # Below this, both sides of the condition on α count as zero.
 _VANISHING = 1e-9
+# In equilibrium they keep their digits however small U or the density is.
+_VANISHING_IN_EQUILIBRIUM = 1e-30
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,8 @@ def lattice_d(z: Slice, system: System, sigma: Complex, G: Complex) -> Real:
 
 def _alpha(z: Slice, wanted: Real, found: Real) -> Real:
     """Record α = wanted/found, which is 1 while both vanish, and return it in the shape of a slab."""
-    vanishing = (np.abs(wanted) < _VANISHING) & (np.abs(found) < _VANISHING)
+    least = _VANISHING_IN_EQUILIBRIUM if isinstance(z, ImaginarySlice) else _VANISHING
+    vanishing = (np.abs(wanted) < least) & (np.abs(found) < least)
     # At t = 0 after a free initial state `found` is an empty integral, which no α changes.
     vanishing |= found == 0
     alpha = np.where(vanishing, 1.0, wanted / np.where(vanishing, 1.0, found))

@@ -13,21 +13,34 @@ from ..contour import BOSON, ImaginarySlice, Space
 from ..errors import SolverError
 from ..lattice import Lattice
 from .channels import Channel, uncorrelated_pairs
+from .propagators import half_filling_of
 from .roots import increasing_root
 
 # An iterate far from self-consistency may ask for a d that no vertex gives, and gets one of these ends. If the
 # converged state does so, its sum rule is reported as unmet.
-_NEAREST, _FARTHEST = -40.0, 12.0
+_NEAREST, _FARTHEST = -40.0, 20.0
+# The sum rules are of second order in the density. At this one, rounding leaves the vertices six digits.
+_LEAST_DENSITY = 5e-9
+
+
+class EmptyBand(SolverError):
+    """There are too few electrons, or holes, for the sum rules to fix a vertex."""
 
 
 def solve(
     z: ImaginarySlice, lattice: Lattice, channel: Channel, bubble: Complex, d: Real | None
 ) -> tuple[Complex, Real]:
     """See `channels`."""
+    a = half_filling_of(z)
+    if 2 * min(a, 1 - a) < _LEAST_DENSITY:
+        raise EmptyBand(
+            f"the band is {'empty' if a < 0.5 else 'full'} to within {_LEAST_DENSITY:g} electrons per site, so "
+            "rounding would decide the vertices; change model.filling or model.mu"
+        )
     chi_0 = np.ascontiguousarray(z.to_frequency(bubble, BOSON).real)
     peak = -lattice.comm.max(-chi_0[:, 0].min(initial=0.0))
     if not -np.inf < peak < 0:
-        raise SolverError("the bubble vanishes or is not finite, so no vertex can be fixed; is the band empty or full?")
+        raise SolverError("the bubble vanishes or is not finite, so no vertex can be fixed")
     ratio = chi_0 / peak
     rest, squared = 1 - ratio, ratio * chi_0
     equal_time = z.equal_time_weights(BOSON).real
@@ -48,7 +61,7 @@ def solve(
         return float(2 * uncorrelated_pairs(z) * (U - gamma(u)) - U * excess)
 
     def find(total: Callable[[float], float]) -> tuple[float, float]:
-        u = increasing_root(lambda x: mismatch(x, total(x)), 0.0, 1.0, _NEAREST, _FARTHEST)
+        u = increasing_root(lambda x: mismatch(x, total(x)), 0.0, 1.0, _NEAREST, _FARTHEST, resolution=1e-40)
         return u, total(u)
 
     u, excess = lattice.comm.search(my_excess, find)
