@@ -3,12 +3,12 @@
 import argparse
 import re
 import sys
-import traceback
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..errors import InputError, SolverError, StorageError
+from ..errors import InputError
+from ._launch import add_settings, default_directory, on_all_ranks
 
 if TYPE_CHECKING:
     from ..driver.scan_grid import Point
@@ -24,43 +24,31 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a key and its values, as model.U=1,2,4 or model.temperature=1:0.2:5 (start:stop:count); "
         "repeat it for a grid, whose last key runs fastest",
     )  # fmt: skip
-    parser.add_argument("-o", "--output", metavar="DIR", help="where scan.csv goes (default: INPUT's name with -scan)")
-    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="change a key at all points")
+    parser.add_argument("-o", "--output", metavar="DIR", help="where scan.csv goes (default: runs/NAME-scan)")
+    add_settings(parser)
     parser.add_argument("--part", metavar="I/N", help="solve part I of N, from 0; the last to finish writes scan.csv")
     parser.add_argument("--cold", action="store_true", help="start no point from the solution of its neighbour")
     parser.add_argument("--overwrite", action="store_true", help="replace an earlier table in DIR")
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from ..parallel import connect
-
-    comm = connect()
-    try:
-        return _scan(arguments, comm)
-    except (InputError, SolverError, StorageError) as error:
-        if comm.is_root:
-            raise
-        return 2 if isinstance(error, InputError) else 1
-    except BaseException:
-        if comm.size > 1:
-            traceback.print_exc()
-            comm.abort(1)
-        raise
+    return on_all_ranks(partial(_scan, arguments))
 
 
 def _scan(arguments: argparse.Namespace, comm: "Communicator") -> int:
     part = _parse_part(arguments.part) if arguments.part is not None else None
     points = comm.on_root(partial(_read_points, arguments))
 
+    from ..driver.reporting import write_line
     from ..driver.scan import solve_points
     from ..driver.scan_grid import describe, select_part
     from ..driver.scan_table import ScanTable
 
     def say(text: str) -> None:
         if comm.is_root:
-            print(text, flush=True)
+            write_line(sys.stdout, text)
 
-    table = ScanTable(Path(arguments.output or f"{Path(arguments.input).stem}-scan").expanduser(), points, part)
+    table = ScanTable(Path(arguments.output or f"{default_directory(arguments.input)}-scan").expanduser(), points, part)
     comm.on_root(partial(table.begin, arguments.overwrite))
     mine = select_part(points, *part) if part else points
     failed = 0

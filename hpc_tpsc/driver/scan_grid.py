@@ -1,5 +1,6 @@
 """The points of a scan: the values of some input keys, in all combinations, each with its validated input."""
 
+import hashlib
 import itertools
 import json
 import math
@@ -125,6 +126,14 @@ def _label(config: Config, key: str, given: Any) -> float | str:
     if isinstance(value, int | float | str):
         return value
     return getattr(given, "__name__", str(given)) if isinstance(value, Protocol) else str(given)
+
+
+def digest(points: Sequence[Point]) -> str:
+    """A checksum of the inputs of all points."""
+    checksum = hashlib.sha256()
+    for point in points:
+        checksum.update(json.dumps(point.config.to_dict()).encode())
+    return checksum.hexdigest()
 
 
 def select_part(points: Sequence[Point], index: int, parts: int) -> Sequence[Point]:

@@ -1,18 +1,17 @@
 """The files of a scan: scan.csv, scan.json with its input, and the same pair for each part of a split scan."""
 
 import csv
-import hashlib
 import io
 import json
 import os
 import uuid
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 
 from .._version import __version__
-from ..errors import InputError, StorageError
-from .scan_grid import Point, select_part
+from ..errors import InputError
+from .files import storage_errors
+from .scan_grid import Point, digest, select_part
 
 Row = dict[str, float | str]
 
@@ -38,7 +37,7 @@ class ScanTable:
 
     def begin(self, overwrite: bool) -> None:
         """Write the header. An earlier table is an InputError, unless it may be overwritten."""
-        with _storing(self.path):
+        with storage_errors("write", self.path):
             for path in (self.whole, self.path):
                 if overwrite:
                     path.unlink(missing_ok=True)
@@ -56,12 +55,12 @@ class ScanTable:
             _replace(self.path.with_suffix(".json"), self._record)
 
     def append(self, row: Row) -> None:
-        with _storing(self.path), self.path.open("a", encoding="utf-8") as file:
+        with storage_errors("write", self.path), self.path.open("a", encoding="utf-8") as file:
             file.write(_line([row.get(name, "") for name in self._columns]))
 
     def join_parts(self) -> list[int]:
         """Write the whole table if all parts of this very scan are complete. Return those that are not."""
-        with _storing(self.whole):
+        with storage_errors("write", self.whole):
             found = [self._lines_of_part(index) for index in range(self._parts)]
             missing = [index for index, lines in enumerate(found) if lines is None]
             if not missing:
@@ -82,12 +81,9 @@ class ScanTable:
 
 def _record(points: Sequence[Point]) -> str:
     """What was scanned. The digest covers every point's input, so parts of different scans are never joined."""
-    digest = hashlib.sha256()
-    for point in points:
-        digest.update(json.dumps(point.config.to_dict()).encode())
     over = {key: list(dict.fromkeys(point.labels[key] for point in points)) for key in points[0].labels}
     record = {"version": __version__, "over": over, "first_input": points[0].config.to_dict()}
-    return json.dumps(record | {"digest": digest.hexdigest()}, indent=1) + "\n"
+    return json.dumps(record | {"digest": digest(points)}, indent=1) + "\n"
 
 
 def _line(cells: Sequence[float | str]) -> str:
@@ -107,11 +103,3 @@ def _replace(path: Path, text: str) -> None:
     draft = path.with_name(f".{path.name}.{uuid.uuid4().hex}")
     draft.write_text(text, encoding="utf-8")
     os.replace(draft, path)
-
-
-@contextmanager
-def _storing(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise StorageError(f"cannot write {path}: {error.strerror or error}") from None
