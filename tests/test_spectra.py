@@ -207,7 +207,7 @@ def test_the_table_holds_the_values_of_the_python_call(ramp, tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ("--times 1 --window 1", "window of at most 0.5 or times up to 0.5, or extend the run: hpc-tpsc resume DIR"),
+        ("--times 1 --window 1", "window of at most 0.5 or times up to 0.5, or continue the run: hpc-tpsc resume DIR"),
         ("--times 9", "--set time.t_max=9.35"),
         ("--times 0.52", "not a multiple of dt = 0.05; use 0.5 or 0.55"),
         ("--times -1", "outside the run"),
@@ -247,6 +247,14 @@ def test_bad_requests_are_explained(ramp, capsys, options, message):
 def test_what_was_not_stored_is_explained(sections, arguments, message):
     with pytest.raises(hpc_tpsc.InputError, match=message):
         hpc_tpsc.run(changed(RAMP, time={"t_max": 0.4}, **sections)).spectrum(*arguments)
+
+
+def test_a_stopped_run_only_needs_resuming(tmp_path):
+    with pytest.warns(RuntimeWarning, match="stopped by"):
+        results = hpc_tpsc.run(changed(RAMP, time={"t_max": 1}), output=tmp_path, wall_time=1e-3)
+    with pytest.raises(hpc_tpsc.InputError, match=r"hpc-tpsc resume DIR$"):
+        results.spectrum(window=1)
+    assert hpc_tpsc.resume(tmp_path).spectrum().attrs["window"] == 1
 
 
 @pytest.mark.parametrize("command", ["spectra", "export", "plot"])

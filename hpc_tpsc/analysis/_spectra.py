@@ -41,7 +41,7 @@ def steps_to(what: str, times: Real, dt: float) -> Index:
     return np.rint(times / dt).astype(int)
 
 
-def _window_steps(window: float | None, latest: int, grid: Real, dt: float) -> int:
+def _window_steps(window: float | None, latest: int, grid: Real, dt: float, t_max: float) -> int:
     """The length of the window, which starts at the step `latest` at the latest."""
     room, shortest = len(grid) - 1 - latest, STENCIL - 1
     steps = max(room, shortest) if window is None else int(steps_to("window", _numbers("window", window, 0), dt))
@@ -50,10 +50,12 @@ def _window_steps(window: float | None, latest: int, grid: Real, dt: float) -> i
     if steps > room:
         remedies = [f"a window of at most {room * dt:g}"] * (room >= shortest)
         remedies += [f"times up to {grid[-1] - steps * dt:.10g}"] * (steps < len(grid))
+        end = (latest + steps) * dt
+        longer = f" --set time.t_max={end:.10g}" if end > t_max + _ON_GRID * dt else ""
         raise InputError(
             f"a window of {steps * dt:g} from t = {latest * dt:g} runs past the last stored time, {grid[-1]:g}. "
-            + (f"Use {' or '.join(remedies)}, or extend" if remedies else "Extend")
-            + f" the run: hpc-tpsc resume DIR --set time.t_max={(latest + steps) * dt:.10g}"
+            + (f"Use {' or '.join(remedies)}, or continue" if remedies else "Continue")
+            + f" the run: hpc-tpsc resume DIR{longer}"
         )
     return steps
 
@@ -87,7 +89,7 @@ def spectrum(
     starts = (
         np.ravel(wanted) if minus is None else np.append(wanted, steps_to("minus", _numbers("minus", minus, 0), dt))
     )
-    steps = _window_steps(window, int(starts.max()), function.times, dt)
+    steps = _window_steps(window, int(starts.max()), function.times, dt, settings["time"]["t_max"])
     if omega is None:
         omega = default_frequencies(settings["model"]["t"], largest_U, steps * dt)
     frequencies = np.atleast_1d(_numbers("omega", omega, 1))

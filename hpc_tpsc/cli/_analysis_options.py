@@ -1,6 +1,8 @@
 """The options that `spectra`, `plot` and `export` share."""
 
 import argparse
+import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -76,6 +78,11 @@ def add_output(parser: argparse.ArgumentParser, default: str) -> None:
     parser.add_argument("--overwrite", action="store_true", help="replace FILE even if this command did not make it")
 
 
-def beside(source: Path, name: str) -> Path:
-    """A file in a run's directory, which may be given by one of its files."""
-    return (source if source.is_dir() else source.parent) / name
+def output(arguments: argparse.Namespace, source: Path, name: str, is_ours: Callable[[Path], bool]) -> Path:
+    """The checked output: by default `name` in a run's directory, which may be given by one of its files."""
+    from ..analysis._output import check_target
+
+    source = Path(os.path.expanduser(source))
+    target = arguments.output or (source if source.is_dir() else source.parent) / name
+    check_target(target, arguments.overwrite, is_ours)
+    return target

@@ -19,16 +19,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> int:
     from ..analysis._nessi import export, is_export
-    from ..analysis._output import check_target
     from ..analysis.results import file_of, functions_of, load
 
     k = options.momenta(arguments)
     results = load(arguments.directory)
-    target = arguments.output or options.beside(arguments.directory, "nessi.h5")
-    check_target(target, arguments.overwrite, is_export)
+    target = options.output(arguments, arguments.directory, "nessi.h5", is_export)
     functions = options.words(arguments.function) if arguments.function else functions_of(results, k)
     groups = export(file_of(results), target, functions, k, arguments.ntau)
-    print(f"wrote {target}: {', '.join(groups[:6])}" + (f" and {len(groups) - 6} more" if len(groups) > 6 else ""))
+    names = ", ".join(groups[:6]) + (f" and {len(groups) - 6} more" if len(groups) > 6 else "")
+    print(f"wrote {target}, up to t = {file_of(results).table['t'][-1]:g}: {names}")
     if results.input["method"]["bse"] == "approximate" and any(name.startswith("chi") for name in groups):
         print(
             'warning: with bse = "approximate" the susceptibilities are not hermitian. The file holds them with the '

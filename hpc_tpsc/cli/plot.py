@@ -31,7 +31,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from ..analysis._output import check_target
     from ..analysis.plots import distinct_names, is_picture, picture_format, plot, save
     from ..analysis.results import load
 
@@ -54,8 +53,7 @@ def execute(arguments: argparse.Namespace) -> int:
         columns = None if arguments.columns is None else options.words(arguments.columns)
         figure, name = plot(*sources, columns=columns, x=arguments.x, labels=labels), "overview"
 
-    target = arguments.output or options.beside(sources[0], f"{name}{'_compared' * (len(sources) > 1)}.png")
-    check_target(target, arguments.overwrite, is_picture)
+    target = options.output(arguments, sources[0], f"{name}{'_compared' * (len(sources) > 1)}.png", is_picture)
     save(figure, target)
     print(f"wrote {target}")
     return 0

@@ -22,14 +22,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from ..analysis._output import check_target
     from ..analysis._spectrum_table import is_spectrum_table, write_spectrum_table
     from ..analysis.results import functions_of, load
 
     settings = options.transform(arguments)
     results = load(arguments.directory)
-    target = arguments.output or options.beside(arguments.directory, "spectra.csv")
-    check_target(target, arguments.overwrite, is_spectrum_table)
+    target = options.output(arguments, arguments.directory, "spectra.csv", is_spectrum_table)
     usual = [name for name in functions_of(results, settings["k"]) if name != "Sigma_imp"]
     spectra = [
         results.spectrum(function, component, **settings)
