@@ -23,6 +23,7 @@ from tests.solving import erf
 
 RAMP = {"model": {"mesh": [4, 4], "beta": 2, "U": erf(1, 2, 3, 1)}, "time": {"t_max": 0.5, "dt": 0.05}}
 LONGER = RAMP | {"time": {"t_max": 0.75, "dt": 0.05}}
+SAMPLE = Path(__file__).parent / "samples" / "results-v1"
 
 
 @pytest.fixture(scope="module")
@@ -206,3 +207,43 @@ def test_a_changed_bit_in_any_dataset_is_found(run):
         changed[place] ^= 1
         with pytest.raises(StorageError, match="is damaged"):
             Results(bytes(changed))[name]
+
+
+def test_results_of_format_version_1_open_whole(tmp_path):
+    """Never regenerate this sample: what a release wrote must open in every later one. A new format gets its own."""
+    results = hpc_tpsc.load(SAMPLE)
+    with h5py.File(SAMPLE / "results.h5") as file:
+        names = list(datasets(file))
+    assert len(names) == 109
+    assert all(np.isfinite(results[name]).all() for name in names)
+    assert (results.status, results.warnings, results.input["model"]["mesh"]) == ("finished", [], [4, 4])
+
+    assert main(["export", str(SAMPLE), "--ntau", "4", "-o", str(tmp_path / "nessi.h5")]) == 0
+    with h5py.File(tmp_path / "nessi.h5") as file:
+        exported = file["G_local/tv"][-2, 0, 0]
+    for found, written in [
+        (results.observables.D_lat[-1], 0.2108723230024293),
+        (results.equilibrium.gamma_ch, 1.1314248701599576),
+        (results.equilibrium.chi_sp_static.sel(kx=1, ky=0.5), 0.24782831239693123),
+        (results.map("n_k").sel(t=0.35, kx=0.5, ky=1), 0.27963096254524544),
+        (results.matsubara("Sigma", (1, 0.5))[0], 0.0002479592590165067 - 0.030850025539194442j),
+        (results.matsubara("chi_ch")[1], 0.00980100154279833),
+        (results.two_time("G", "lesser", (1, 0.5))[2, 6], -0.09474807129785959 + 0.24855857072512502j),
+        (results.spectrum("chi_sp", "lesser", (0, 0.5), omega=1)[0], 0.05336741828460558 - 0.14863626417955283j),
+        (results.spectrum("Sigma_imp", omega=1)[0], 0.03778747758237946 - 0.25532620545507123j),
+        (exported, 0.059741541497540386 + 0.3499736494670232j),
+    ]:
+        assert_allclose(found, written, rtol=1e-9)
+
+    shutil.copy(SAMPLE / "observables.csv", tmp_path)
+    xr.testing.assert_identical(hpc_tpsc.load(tmp_path).observables, results.observables)
+
+
+def test_the_layout_changes_only_with_the_format_version(tmp_path):
+    def layout(path):
+        with h5py.File(path) as file:
+            found = {name: (dataset.ndim, dataset.dtype) for name, dataset in datasets(file).items()}
+            return found, set(file["two_time"].attrs), file.attrs["format_version"]
+
+    hpc_tpsc.run(hpc_tpsc.load(SAMPLE).input, output=tmp_path)
+    assert layout(tmp_path / "results.h5") == layout(SAMPLE / "results.h5")
