@@ -99,7 +99,7 @@ class RunDirectory:
 
     def finished_input(self) -> dict[str, Any] | None:
         """The input of results.h5, if that is the result of a finished run."""
-        with suppress(OSError, KeyError, ValueError), h5py.File(self.results, "r", locking=False) as file:
+        with suppress(OSError, KeyError, ValueError), self.results.open("rb") as stream, h5py.File(stream) as file:
             if file.attrs["status"] == "finished":
                 return json.loads(file.attrs["input"])
         return None
