@@ -20,7 +20,7 @@ SUSCEPTIBILITY_CORRECTIONS = 5
 _GREGORY = [Fraction(1, 2), Fraction(1, 12), Fraction(1, 24), Fraction(19, 720), Fraction(3, 160), Fraction(863, 60480)]
 
 
-def _solve_exactly(matrix: Sequence[Sequence[int]], targets: Sequence[Fraction]) -> Real:
+def _eliminate(matrix: Sequence[Sequence[int]], targets: Sequence[Fraction]) -> list[Fraction]:
     """Gauss-Jordan elimination over the rationals: moment systems lose many digits in floating point."""
     rows = [[*map(Fraction, row), target] for row, target in zip(matrix, targets, strict=True)]
     for column in range(len(rows)):
@@ -30,7 +30,11 @@ def _solve_exactly(matrix: Sequence[Sequence[int]], targets: Sequence[Fraction])
         for index, row in enumerate(rows):
             if index != column and row[column]:
                 rows[index] = [entry - row[column] * other for entry, other in zip(row, rows[column], strict=True)]
-    return np.array([float(row[-1]) for row in rows])
+    return [row[-1] for row in rows]
+
+
+def _solve_exactly(matrix: Sequence[Sequence[int]], targets: Sequence[Fraction]) -> Real:
+    return np.array([float(value) for value in _eliminate(matrix, targets)])
 
 
 @cache
@@ -97,9 +101,14 @@ def triangle_weights() -> Real:
     return table
 
 
+@cache
 def extrapolation(points: int) -> Real:
-    """e[m] with f(t_n) ≈ Σ e[m] f(t_{n−1−m})."""
-    return np.array([(-1.0) ** m * comb(points, m + 1) for m in range(points)])
+    """e[m] with f(t_n) ≈ Σ e[m] f(t_{n−1−m}), from the polynomial of degree 5 at most that fits the points best."""
+    powers = range(min(points, START_ROWS))
+    times = range(1, points + 1)
+    moments = [[sum(time ** (p + q) for time in times) for q in powers] for p in powers]
+    coefficients = _eliminate(moments, [Fraction(p == 0) for p in powers])
+    return np.array([float(sum(coefficients[p] * time**p for p in powers)) for time in times])
 
 
 @cache

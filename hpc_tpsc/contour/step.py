@@ -14,6 +14,10 @@ from .memory import Memory, Space
 from .quadrature import START_ROWS, adams_moulton, extrapolation, triangle_weights
 from .slices import RealTimeSlice
 
+PREDICTOR_ROWS = 8
+"""A quintic through six rows amplifies noise 63-fold, which makes one sweep per step unstable. One fitted to eight
+keeps the order and amplifies 25-fold."""
+
 
 class StepSlice(RealTimeSlice):
     """The row t_n."""
@@ -24,9 +28,13 @@ class StepSlice(RealTimeSlice):
 
     def predict(self, name: str) -> Complex:
         """This row of a function, extrapolated from its recent rows."""
-        earlier = tuple(self.memory.recent[name])
+        recent = self.memory.recent[name]
+        # The columns that are followed along t must exist in the oldest row used.
+        points = min(len(recent), max(START_ROWS, (self.n + 1) // 2))
+        # A tuple of one length needs one compiled kernel.
+        earlier = tuple(recent[min(m, points - 1)] for m in range(PREDICTOR_ROWS))
         out = np.empty((*earlier[0].shape[:3], self.ones.shape[1]), complex)
-        work = partial(stepping.extrapolate, earlier, extrapolation(len(earlier)), self.nodes, out)
+        work = partial(stepping.extrapolate, earlier, extrapolation(points), self.nodes, out)
         self.memory.workers.split(len(out), work)
         return out
 

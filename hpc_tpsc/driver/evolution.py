@@ -4,6 +4,7 @@ import numpy as np
 
 from ..arrays import Complex
 from ..contour import START_ROWS, Memory, RealTimeSlice, Space, StartSlice, StepSlice
+from ..contour.step import PREDICTOR_ROWS
 from ..errors import SolverError
 from ..methods import STATE_SPACES, State, Sweep
 from .measurement import measure
@@ -13,20 +14,18 @@ _START_TOLERANCE = 1e-13
 # Rounding reaches the exact vertex as 1e-16/dt², so at a small dt the start-up block stalls above its tolerance.
 _START_STALLED = 1e-9
 _START_SWEEPS = 100
-# Extrapolation amplifies noise by 2^rows. With six rows a single sweep per step is unstable already at dt = 0.02.
-PREDICTOR_ROWS = 5
 COLLISION_ROWS = 5
 
 
 def step_tolerance(problem: Problem) -> float:
     """The change of σ, integrated along its row, at which a step counts as self-consistent.
 
-    By default it falls with dt as fast as the predictor's error does. So a smooth protocol needs about one sweep per
-    step at any dt, the order of the method is kept, and further sweeps are spent where the prediction is poor.
+    By default it stays below the error of the time step, and falls with dt as that and the predictor's error do. So a
+    step takes two sweeps while the system changes fast and one once it has calmed down, at any dt.
     """
     time = problem.config.time
     assert time is not None
-    return time.tolerance or float(np.clip((4 * time.dt * problem.config.model.t) ** PREDICTOR_ROWS, 1e-10, 3e-6))
+    return time.tolerance or float(np.clip((3 * time.dt * problem.config.model.t) ** 6, 1e-11, 3e-6))
 
 
 def advance(problem: Problem, memory: Memory) -> None:
