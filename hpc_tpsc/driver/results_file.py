@@ -19,6 +19,7 @@ from ..arrays import Real
 from ..contour import BOSON, FERMION, Memory
 from ..contour.history import node_values
 from ..errors import StorageError
+from .files import ShieldedFile
 from .observables import Line
 from .problem import Problem
 from .static import Peak, static_susceptibility
@@ -62,7 +63,7 @@ def write_results(
             writer.write_matsubara()
             if lines:
                 writer.write_two_time(len(lines))
-            writer.on_root(lambda: writer.file.close())
+            writer.on_root(writer.close)
             if isinstance(target, Path) and isinstance(scratch, Path):
                 writer.on_root(lambda: os.replace(scratch, target))
     except StorageError as error:
@@ -70,6 +71,8 @@ def write_results(
             with suppress(OSError, RuntimeError, AttributeError):
                 writer.file.close()
             with suppress(OSError):
+                if writer.on_disk:
+                    writer.on_disk.close()
                 scratch.unlink()
         raise StorageError(f"could not write {target}: {error}") from None
 
@@ -87,6 +90,7 @@ class _Writer:
     """All ranks collect the data, and rank 0 writes it."""
 
     file: h5py.File
+    on_disk: ShieldedFile | None = None
 
     def __init__(self, problem: Problem, memory: Memory) -> None:
         self._problem = problem
@@ -102,16 +106,24 @@ class _Writer:
                 task()
             except (OSError, RuntimeError) as error:
                 raise StorageError(str(error)) from None
+            finally:
+                if self.on_disk:
+                    self.on_disk.check()
 
         self._comm.on_root(guarded)
 
     def open(self, target: Path | BinaryIO, notes: Mapping[str, Any]) -> None:
+        self.on_disk = ShieldedFile(target) if isinstance(target, Path) else None
         # The layout of HDF5 1.10 has checksums on its headers, and every later library reads it.
-        options = {"locking": False} if isinstance(target, Path) else {}
-        self.file = h5py.File(target, "w", libver=("v110", "v110"), **options)
+        self.file = h5py.File(self.on_disk or target, "w", libver=("v110", "v110"))
         self.file.attrs.update(format="hpc_tpsc results", format_version=FORMAT_VERSION, ranks=self._comm.size)
         for name, value in {"input": self._problem.config.to_dict(), "versions": versions(), **notes}.items():
             self.file.attrs[name] = value if isinstance(value, str) else json.dumps(value)
+
+    def close(self) -> None:
+        self.file.close()
+        if self.on_disk:
+            self.on_disk.finish()
 
     def _scale(self, group: str, name: str, values: Any) -> None:
         self._dataset(group, name, [], data=values).make_scale(name)
