@@ -44,7 +44,16 @@ class Console(Reporter):
         if self._wants_bar:
             if self._bar is None:
                 layout = "{percentage:3.0f}% |{bar:24}| {desc}"
-                self._bar = tqdm(desc=text, initial=fraction, total=1, file=sys.stdout, leave=False, bar_format=layout)
+                self._bar = tqdm(
+                    desc=text,
+                    initial=fraction,
+                    total=1,
+                    file=sys.stdout,
+                    leave=False,
+                    bar_format=layout,
+                    ncols=79,
+                    nrows=24,
+                )
             self._bar.set_description_str(text, refresh=False)
             self._bar.update(min(fraction, 1.0) - self._bar.n)
         elif is_due:

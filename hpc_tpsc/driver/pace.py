@@ -4,6 +4,7 @@ from collections import deque
 
 import numpy as np
 
+from ..contour import START_ROWS
 from .estimates import Estimate
 
 _REMEMBERED_STEPS = 20
@@ -34,8 +35,9 @@ class Pace:
             self._write_rate = size / seconds / 2
 
     def fraction(self, rows: int) -> float:
-        """The share of the work that `rows` times are."""
-        return float(self._work_before[rows] / self._work_before[-1])
+        """The share of the work after the start-up block that is done with `rows` times."""
+        whole = self._work(START_ROWS, len(self._work_before))
+        return self._work(START_ROWS, rows) / whole if whole else 1.0
 
     def seconds_left(self, rows: int) -> float | None:
         """None at first: the first steps include compiling or loading the kernels."""

@@ -1,0 +1,93 @@
+"""`hpc_tpsc.run` from Python, on one rank and inside a user's own MPI sweep."""
+
+import tomllib
+import warnings
+
+import numpy as np
+import pytest
+from running import SMALL, attribute, columns, write_input
+
+import hpc_tpsc
+from hpc_tpsc import InputError, SolverError
+
+# One sweep cannot meet this tolerance, so the first step after the start-up block fails.
+FAILING = {"t_max": 0.8, "dt": 0.05, "tolerance": 1e-14, "max_iterations": 1}
+
+
+def small(**sections):
+    return tomllib.loads(SMALL) | sections
+
+
+def test_without_a_directory_nothing_is_written_or_printed(tmp_path, monkeypatch, capfd):
+    monkeypatch.chdir(tmp_path)
+    results = hpc_tpsc.run(small())
+    assert list(tmp_path.iterdir()) == []
+    stored = hpc_tpsc.run(write_input(tmp_path), output="run")
+    assert tuple(capfd.readouterr()) == ("", "")
+    assert np.array_equal(results["D_lat"], stored["D_lat"])
+    assert np.array_equal(results["D_lat"], columns("run")["D_lat"])
+
+
+def test_a_warning_points_at_the_caller():
+    with pytest.warns(RuntimeWarning, match="is coarse") as caught:
+        results = hpc_tpsc.run(small(time={"t_max": 0.6, "dt": 0.1}))
+    assert [warning.filename for warning in caught] == [__file__]
+    assert results.warnings == [str(caught[0].message)]
+
+
+def test_a_warning_turned_into_an_error_does_not_cost_the_run(tmp_path):
+    with warnings.catch_warnings(action="error"), pytest.raises(RuntimeWarning, match="is coarse"):
+        hpc_tpsc.run(small(time={"t_max": 0.6, "dt": 0.1}), output=tmp_path)
+    assert attribute(tmp_path, "status") == "finished"
+
+
+@pytest.mark.parametrize("options", [{"resume": True}, {"wall_time": 5}, {"output": "x", "resume": 1, "overwrite": 1}])
+def test_options_that_make_no_sense_are_refused(options):
+    with pytest.raises(InputError, match="give "):
+        hpc_tpsc.run(small(), **options)
+
+
+def test_a_failed_run_keeps_its_results_and_can_be_mended(tmp_path):
+    with pytest.raises(SolverError, match="step 6"):
+        hpc_tpsc.run(small(time=FAILING | {"tolerance": 1e-11}), output=tmp_path)
+    assert (hpc_tpsc.load(tmp_path).status, len(hpc_tpsc.load(tmp_path)["t"])) == ("failed", 5)
+    assert "step 6" in attribute(tmp_path, "error")
+    with pytest.raises(InputError, match="already holds a run"):
+        hpc_tpsc.run(small(), output=tmp_path)
+    assert hpc_tpsc.resume(tmp_path, changes={"time.max_iterations": 30}).status == "finished"
+
+
+@pytest.fixture
+def world():
+    from mpi4py import MPI
+
+    return MPI.COMM_WORLD
+
+
+@pytest.mark.mpi
+def test_a_sweep_over_sub_communicators(world, tmp_path):
+    def config(U):
+        return small(model={"mesh": [6, 6], "beta": 2, "U": lambda t: U + t * t})
+
+    group = world.Split(world.rank)
+    mine = hpc_tpsc.run(config(1 + world.rank), group, output=tmp_path / str(world.rank))["D_lat"]
+    group.Free()
+    for rank, alone in enumerate(world.allgather(mine)):
+        np.testing.assert_allclose(hpc_tpsc.run(config(1 + rank))["D_lat"], alone, rtol=0, atol=1e-10)
+
+
+@pytest.mark.mpi
+def test_a_sweep_can_catch_a_solver_error_and_go_on(world, tmp_path):
+    directory = world.bcast(tmp_path)
+    with pytest.raises(SolverError, match="step 6"):
+        hpc_tpsc.run(small(time=FAILING), world, output=directory)
+    assert hpc_tpsc.run(small(), world, output=directory, overwrite=True).status == "finished"
+
+
+@pytest.mark.mpi(min_size=2)
+def test_ranks_with_different_inputs_are_refused(world, tmp_path):
+    for U in (1.0 + world.rank, lambda t: 1 + world.rank * t):
+        with pytest.raises(InputError, match="different inputs"):
+            hpc_tpsc.run(small(model={"mesh": [6, 6], "beta": 2, "U": U}))
+    with pytest.raises(InputError, match="different inputs or directories"):
+        hpc_tpsc.run(small(), output=tmp_path / str(world.rank))

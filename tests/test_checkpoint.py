@@ -1,0 +1,209 @@
+"""Checkpoints under damage, failed writes, kills and competing runs."""
+
+import errno
+import fcntl
+import json
+import os
+import shutil
+import zlib
+
+import pytest
+from kill_and_resume import kill_and_resume
+from running import STEPS, assert_identical, attribute, cli, columns, contents, launch, settings, write_input
+
+from hpc_tpsc import InputError
+from hpc_tpsc.driver import lock
+from hpc_tpsc.driver.checkpoint import read_manifests
+from hpc_tpsc.driver.lock import DirectoryLock
+
+EVERY_STEP = settings("checkpoint.every_seconds=0")
+
+
+@pytest.fixture(scope="module")
+def source(tmp_path_factory):
+    return write_input(tmp_path_factory.mktemp("input"))
+
+
+@pytest.fixture(scope="module")
+def unbroken(source):
+    assert cli("run", source, "-o", source.parent / "unbroken") == 0
+    return source.parent / "unbroken"
+
+
+@pytest.fixture(scope="module")
+def stopped_twice(source):
+    directory = source.parent / "stopped"
+    assert [cli("run", source, "-o", directory, "--resume", "--wall-time", 0) for _ in range(2)] == [75, 75]
+    return directory
+
+
+@pytest.fixture
+def stopped(stopped_twice, tmp_path):
+    """A run with the checkpoints 1 and 2, at steps 5 and 6."""
+    return shutil.copytree(stopped_twice, tmp_path / "run")
+
+
+def damage(path, how):
+    data = bytearray(path.read_bytes())
+    if how == "missing":
+        path.unlink()
+    elif how == "truncated":
+        path.write_bytes(data[:-9])
+    elif how == "zeroed":
+        path.write_bytes(bytes(len(data)))
+    else:
+        data[data.index(b'"nodes": [0.0, 0.') + 18 if path.suffix == ".json" else len(data) // 2] ^= 1
+        path.write_bytes(data)
+
+
+DAMAGES = pytest.mark.parametrize("how", ["missing", "truncated", "altered", "zeroed"])
+
+
+@DAMAGES
+@pytest.mark.parametrize(
+    "name",
+    ["manifest.json", "rows-000002-0.bin", "rows-000002-common.bin", "state-000002-0.bin", "state-000002-common.bin"],
+)
+def test_a_damaged_file_is_named_and_the_run_falls_back(stopped, unbroken, capsys, name, how):
+    damage(stopped / "checkpoint" / name, how)
+    assert cli("resume", stopped) == 0
+    printed = capsys.readouterr()
+    assert f"{name} is " in printed.err
+    assert how.replace("zeroed", "altered") in printed.err
+    assert "Resuming from the checkpoint at step 5" in printed.out
+    assert_identical(stopped, unbroken)
+
+
+@DAMAGES
+@pytest.mark.parametrize("names", [["rows-000001-0.bin"], ["manifest.json", "manifest-previous.json"]])
+def test_without_a_whole_checkpoint_the_run_stops_and_touches_nothing(stopped, capsys, names, how):
+    for name in names:
+        damage(stopped / "checkpoint" / name, how)
+    before = contents(stopped)
+    assert cli("resume", stopped) == 1
+    message = capsys.readouterr().err
+    assert all(f"{name} is " in message for name in names)
+    assert contents(stopped) == before
+
+
+def test_damage_that_one_rank_finds_makes_all_fall_back(source, tmp_path):
+    run = ["run", source, "-o", tmp_path, "--resume", *EVERY_STEP]
+    assert launch(*run, ranks=2).returncode == 0
+    table = (tmp_path / "observables.csv").read_bytes()
+    damage(tmp_path / "checkpoint" / "rows-000001-1.bin", "truncated")
+    done = launch(*run, ranks=2)
+    assert done.returncode == 0
+    assert done.stderr.count("rows-000001-1.bin is truncated") == 1
+    assert f"Resuming from the checkpoint at step {STEPS - 1}" in done.stdout
+    assert (tmp_path / "observables.csv").read_bytes() == table
+
+
+def test_a_later_format_is_refused(stopped, capsys):
+    path = stopped / "checkpoint" / "manifest.json"
+    manifest = json.loads(path.read_text())["checkpoint"] | {"format_version": 999}
+    checksum = zlib.crc32(json.dumps(manifest, sort_keys=True).encode())
+    path.write_text(json.dumps({"crc32": checksum, "checkpoint": manifest}))
+    assert cli("resume", stopped) == 2
+    assert "format version 999" in capsys.readouterr().err
+
+
+def test_each_row_is_written_once_and_two_states_are_kept(source, unbroken, tmp_path):
+    def sizes(directory, pattern):
+        return sorted(path.stat().st_size for path in (directory / "checkpoint").glob(pattern))
+
+    assert cli("run", source, "-o", tmp_path, *EVERY_STEP) == 0
+    latest, previous = read_manifests(tmp_path / "checkpoint")
+    assert (latest["rows"], previous["rows"]) == (STEPS + 1, STEPS)
+    assert [segment["start"] for segment in latest["segments"]] == [0, *range(6, STEPS + 1)]
+    assert sizes(tmp_path, "rows-*") == sizes(unbroken, "rows-*")
+    assert len(sizes(tmp_path, "state-*")) == 2 * len(sizes(unbroken, "state-*"))
+
+
+@pytest.mark.parametrize("failing", range(1, 10))
+def test_a_run_outlives_a_write_that_fails_once(stopped, unbroken, monkeypatch, capsys, failing):
+    """One of the nine flushes of the next checkpoint fails: four blocks, then directories and manifests."""
+    fsync, calls = os.fsync, []
+
+    def flaky(descriptor):
+        if "checkpoint" in os.readlink(f"/proc/self/fd/{descriptor}"):
+            calls.append(descriptor)
+            if len(calls) == failing:
+                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        fsync(descriptor)
+
+    monkeypatch.setattr(os, "fsync", flaky)
+    assert cli("resume", stopped, *EVERY_STEP, *settings("time.t_max=0.5")) == 0
+    assert len(calls) > failing
+    lost = failing in (1, 2, 3, 4, 6)
+    assert ("no checkpoint at step 7" in capsys.readouterr().err) == lost
+    assert cli("resume", stopped, *settings("time.t_max=0.8")) == 0
+    assert "warning" not in capsys.readouterr().err
+    assert_identical(stopped, unbroken)
+
+
+def test_a_full_disk_loses_no_checkpoint(source, unbroken, tmp_path):
+    """No file may grow past three quarters of the histories, which also leaves no room for the results."""
+    limit = (unbroken / "checkpoint" / "rows-000001-0.bin").stat().st_size * 3 // 4
+    done = launch("run", source, "-o", tmp_path, *EVERY_STEP, fault=f"file-size:0:{limit}")
+    assert done.returncode == 1
+    assert "rows-000001-0.bin: File too large" in done.stderr
+    assert "error: could not write" in done.stderr
+    assert "Traceback" not in done.stderr
+    assert 6 < read_manifests(tmp_path / "checkpoint")[0]["rows"] < STEPS
+    assert cli("resume", tmp_path) == 0
+    assert_identical(tmp_path, unbroken)
+
+
+def test_a_stop_that_cannot_be_saved_is_a_failure(source, tmp_path, capsys):
+    (tmp_path / "checkpoint").write_text("a file of the user's")
+    assert cli("run", source, "-o", tmp_path, "--wall-time", 0) == 1
+    assert "could not create" in capsys.readouterr().err
+    assert attribute(tmp_path, "status") == "failed"
+    assert cli("resume", tmp_path) == 1
+    assert "the results are complete, but the last checkpoint is not" in capsys.readouterr().err
+    assert len(columns(tmp_path)["t"]) == STEPS + 1
+
+
+def test_a_table_that_cannot_be_written_ends_the_run_with_a_checkpoint(source, unbroken, tmp_path, capsys):
+    (tmp_path / "observables.csv.partial").mkdir()
+    assert cli("run", source, "-o", tmp_path) == 1
+    assert f"could not write {tmp_path / 'observables.csv'}" in capsys.readouterr().err
+    (tmp_path / "observables.csv.partial").rmdir()
+    assert cli("resume", tmp_path) == 0
+    assert "Resuming from the checkpoint at step 5" in capsys.readouterr().out
+    assert_identical(tmp_path, unbroken)
+
+
+def test_sigkill_at_random_moments(tmp_path):
+    """`python tests/kill_and_resume.py` does fifty."""
+    assert kill_and_resume(tmp_path, kills=4, ranks=2, seed=1) >= 1
+
+
+@pytest.fixture
+def quick_lock(monkeypatch):
+    for name, seconds in (("_BEAT_SECONDS", 0.02), ("_SILENCE_SECONDS", 0.5), ("_DYING_SECONDS", 0.05)):
+        monkeypatch.setattr(lock, name, seconds)
+
+
+@pytest.mark.parametrize("flag", ["--resume", "--overwrite"])
+def test_two_runs_cannot_share_a_directory(source, stopped, quick_lock, capsys, flag):
+    before, held = contents(stopped), DirectoryLock(stopped / ".lock")
+    assert cli("run", source, "-o", stopped, flag) == 2
+    assert f"another run is writing to {stopped} (process {os.getpid()} on" in capsys.readouterr().err
+    assert contents(stopped) == before
+    held.release()
+    assert cli("run", source, "-o", stopped, flag) == 0
+
+
+def test_without_file_locks_the_heartbeat_decides(tmp_path, quick_lock, monkeypatch):
+    def unsupported(descriptor, operation):
+        raise OSError(errno.ENOSYS, os.strerror(errno.ENOSYS))
+
+    monkeypatch.setattr(fcntl, "flock", unsupported)
+    (tmp_path / ".lock").write_text("process 1 on a-dead-node, beat 7\n")
+    held = DirectoryLock(tmp_path / ".lock")
+    monkeypatch.setattr(lock, "_SILENCE_SECONDS", 60.0)
+    with pytest.raises(InputError, match="another run"):
+        DirectoryLock(tmp_path / ".lock")
+    held.release()
+    DirectoryLock(tmp_path / ".lock").release()
