@@ -29,6 +29,7 @@ def warnings_of(name, t_max=None, options=(), **model):
         ("outgrows the mesh", "og-tpsc", {"temperature": 0.15}),
         ("odd mesh misses", "tpsc", {"mesh": [7, 7]}),
         ("odd mesh misses", "tpsc", {"mesh": [8, 7]}),
+        ("charge mode", "dmft+tpsc", {"U": 6, "t_max": 0.3, "options": {"bse": "approximate"}}),
         ("closes a shell", "second-born", {"mesh": [4, 4], "filling": 0.625, "temperature": 0.02}),
         ("bare impurity solver breaks down", "dmft", {"U": 20, "filling": 0.8}),
         ("bare impurity solver breaks down", "dmft", {"U": QUENCH | {"final": 7}, "filling": 0.9, "t_max": 0.3}),

@@ -19,6 +19,8 @@ _DENSITY_DRIFT = 1e-3
 ACAUSAL = 1e-6
 # DMFT+TPSC subtracts one self-energy from another, which at low T leaves traces of the wrong sign near τ = β/2.
 _ACAUSAL_LATTICE = 1e-3
+# At this dt × ω of the charge mode, an equilibrium Γ_ch drifts by about 1%.
+_COARSEST_CHARGE_PHASE = 0.4
 _CLOSED_SHELL = 1e-6
 _ROUNDING = 1e-14
 _OCCUPATION_EXCESS = 1e-3
@@ -122,6 +124,7 @@ class Diagnostics:
                 f"U = {line['U']:.4g} {when} is above {self._strongest_trusted_U:.3g}, where the bare impurity solver "
                 'breaks down without particle-hole symmetry and can have several solutions; compare with ipt = "bold"',
             )
+        self._check_charge_mode(line, when)
         alpha = line.get("alpha", 1.0)
         vanishes_by_design = self._problem.scheme.impurity and not self._problem.system.options.alpha_on_local
         if not _TRUSTED_ALPHA[0] < alpha < _TRUSTED_ALPHA[1] and not vanishes_by_design:
@@ -129,6 +132,16 @@ class Diagnostics:
                 "alpha",
                 f"alpha = {alpha:.3g} {when} is far from 1: it diverges where its denominator passes through zero, "
                 "and the results from there on are not reliable",
+            )
+
+    def _check_charge_mode(self, line: Line, when: str) -> None:
+        """By the f-sum rule χ⁰ falls as 4 |E_kin|/ν² at the zone corner, which puts the mode at √(2 Γ_ch |E_kin|)."""
+        time, mode = self._problem.config.time, np.sqrt(2 * abs(line.get("gamma_ch", 0.0) * line["E_kin"]))
+        if time and time.dt * mode > _COARSEST_CHARGE_PHASE:
+            self._warn_once(
+                "charge mode",
+                f"gamma_ch = {line['gamma_ch']:.4g} {when} puts the charge mode near omega = {mode:.3g}, for which "
+                f"time.dt = {time.dt:g} is coarse; dt <= {0.1 / mode:.1g} resolves it well",
             )
 
     def _check_causality(self) -> None:
