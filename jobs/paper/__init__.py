@@ -1,0 +1,1 @@
+"""Recompute the results of Simard and Werner's paper on nonequilibrium DMFT+TPSC. See docs/paper.md."""
