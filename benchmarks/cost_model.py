@@ -1,0 +1,187 @@
+"""A cost model of the half-filled dmft+tpsc ramp, checked against counts on a few ranks and projected to many.
+
+The bytes and messages of each step follow from the sizes, and must equal what the ranks count. The rates of one core
+are measured here. The network and the memory bandwidth of a full node are assumptions, which flags set.
+"""
+
+import json
+import shlex
+import subprocess
+import sys
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from common import RAMP, YARDSTICK, compile_kernels, parser, run_job, save
+from matplotlib.figure import Figure
+
+from hpc_tpsc.contour.history import history_bytes
+from hpc_tpsc.driver.equilibrium import solve_equilibrium
+from hpc_tpsc.driver.evolution import advance
+from hpc_tpsc.driver.problem import make_zone, set_up
+from hpc_tpsc.driver.resources import limited_threads
+from hpc_tpsc.inputs import read_config
+from hpc_tpsc.lattice import Lattice
+from hpc_tpsc.parallel import Communicator, Partition, connect
+
+COUNTED = ["model.mesh=[16,16]", "time.t_max=0.4"]
+PROJECTED = ([256, 256], [64, 64, 64])
+ROW_PHASES = ("dyson", "vertices", "prediction", "measurement", "diagrams")
+
+
+@dataclass
+class Shares:
+    """The sizes that each of `ranks` ranks works on."""
+
+    changes: list[str]
+    ranks: int
+    nodes: int
+
+    def __post_init__(self) -> None:
+        self.zone, planned = make_zone(read_config(RAMP, self.changes)), Communicator()
+        planned.size = self.ranks
+        lattice = Lattice(self.zone, planned, True)
+        self.fermions, self.bosons = lattice.fermions.counts, lattice.bosons.counts
+        self.lines = 2 * self.fermions + self.bosons
+
+    def exchanged_bytes(self, n: int) -> np.ndarray:
+        """What each rank sends in a sweep: g and the exchange to real space, χ⁰ and σ back."""
+        columns = self.nodes + n + 1
+        mine = Partition.sorted(columns, self.ranks).counts
+        return 16 * (self.lines * (columns - mine) + (self.lines.sum() - self.lines) * mine)
+
+    def work(self, n: int) -> dict[str, float]:
+        """What the busiest rank does in a sweep: bytes of history, elements of rows, multiplications in transforms."""
+        columns = self.nodes + n + 1
+        fermionic, bosonic = (history_bytes(1, halves, self.nodes, n) for halves in (2, 1))
+        per_column = len(self.zone.mirrored) * sum(self.zone.grid_shape)
+        return {
+            "history": float((2 * fermionic * self.fermions + 2 * bosonic * self.bosons).max()),
+            "rows": float(self.lines.max() * columns),
+            "transforms": float(per_column * np.ceil(columns / self.ranks)),
+        }
+
+
+def calls_of_a_step(sweeps: int) -> dict[str, int]:
+    """A sweep sums G_loc, two sum rules and its own change, and hands out the impurity and two vertices."""
+    return {"alltoall": 4 * sweeps, "allreduce": 4 * sweeps + 2, "broadcast": 3 * sweeps}
+
+
+def count(changes: list[str]) -> None:
+    """Take the steps after the start-up block on this group of ranks, and print what they counted."""
+    comm = connect()
+    with limited_threads(1):
+        problem = set_up(read_config(RAMP, changes), comm)
+        memory = solve_equilibrium(problem)[0]
+        advance(problem, memory)
+        calls, sent = comm.calls.copy(), comm.bytes_sent["alltoall"]
+        while memory.rows < memory.capacity:
+            advance(problem, memory)
+    ranks = comm.gather({"calls": dict(comm.calls - calls), "bytes": comm.bytes_sent["alltoall"] - sent})
+    if comm.is_root:
+        sweeps = memory.series["sweeps"][0, 1:].astype(int).tolist()
+        print(json.dumps({"nodes": memory.basis.size, "sweeps": sweeps, "ranks": ranks}))
+
+
+def counted(launcher: str, ranks: int, changes: list[str]) -> dict[str, Any]:
+    command = [*shlex.split(launcher), str(ranks), sys.executable, __file__, "--count", *changes]
+    return json.loads(subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout.splitlines()[-1])
+
+
+def check_counts(launcher: str, ranks: int) -> None:
+    found = counted(launcher, ranks, COUNTED)
+    shares, steps = Shares(COUNTED, ranks, found["nodes"]), list(enumerate(found["sweeps"]))[6:]
+    sent = np.sum([sweeps * shares.exchanged_bytes(n) for n, sweeps in steps], axis=0)
+    calls = dict(sum((Counter(calls_of_a_step(sweeps)) for _, sweeps in steps), Counter()))
+    expected = [{"calls": calls, "bytes": int(size)} for size in sent]
+    if found["ranks"] != expected:
+        sys.exit(f"on {ranks} ranks the model gives {expected}, but the ranks counted {found['ranks']}")
+    print(f"{ranks} ranks: model and count agree on {sum(calls.values())} collectives and {sent.sum()} exchanged bytes")
+
+
+def total_work(shares: Shares, sweeps: list[int]) -> Counter[str]:
+    total: Counter[str] = Counter()
+    for n, times in enumerate(sweeps):
+        total.update({name: times * amount for name, amount in shares.work(n).items()})
+    return total
+
+
+def output_values(shares: Shares, rows: int) -> float:
+    """The doubles in results.h5: three maps, and about 50 momenta of G and of both χ."""
+    return 3.0 * rows * np.prod(shares.zone.mesh) + 50 * 4 * rows**2
+
+
+def calibrate(launcher: str) -> dict[str, Any]:
+    """Seconds per unit of work, from the yardstick; and what does not shrink with the ranks, from a 2×2 mesh."""
+    pattern = counted(launcher, 1, [*YARDSTICK, "model.mesh=[16,16]"])
+    shares = Shares(YARDSTICK, 1, pattern["nodes"])
+    work = total_work(shares, pattern["sweeps"])
+    phases = run_job(launcher, 1, YARDSTICK)["ranks"][0]["phases"]
+    tiny = run_job(launcher, 1, [*YARDSTICK, "model.mesh=[2,2]"])
+    return {
+        "nodes": pattern["nodes"],
+        "sweeps": pattern["sweeps"],
+        "history": phases["history"] / work["history"],
+        "rows": sum(phases[name] for name in ROW_PHASES) / work["rows"],
+        "transforms": phases["transforms"] / work["transforms"],
+        "output": phases["output"] / output_values(shares, len(pattern["sweeps"])),
+        "impurity": phases["impurity"],
+        "replicated": tiny["seconds"] - sum(tiny["ranks"][0]["phases"][name] for name in ("impurity", "output")),
+    }
+
+
+def project(mesh: list[int], ranks: int, rates: dict[str, Any], assumed: dict[str, float]) -> dict[str, float]:
+    """Seconds by part. A rank exchanges with those that own columns, one message at a time; sums follow a tree."""
+    shares, sweeps = Shares([*YARDSTICK, f"model.mesh={mesh}"], ranks, rates["nodes"]), rates["sweeps"]
+    work = total_work(shares, sweeps)
+    messages = sent = 0.0
+    for n, times in enumerate(sweeps):
+        calls = calls_of_a_step(times)
+        messages += calls["alltoall"] * (ranks - 1) + 2 * np.log2(ranks) * sum(calls.values())
+        sent += times * shares.exchanged_bytes(n).max()
+    return {
+        "history": work["history"] * max(rates["history"], 1 / assumed["memory_bandwidth"]),
+        "rows": work["rows"] * rates["rows"],
+        "transforms": work["transforms"] * rates["transforms"],
+        "messages": messages * assumed["latency"] + sent / assumed["network_bandwidth"],
+        "replicated": rates["replicated"],
+        "rank 0": rates["impurity"] + rates["output"] * output_values(shares, len(sweeps)),
+    }
+
+
+def main() -> None:
+    flags = parser(__doc__)
+    flags.add_argument("--ranks", type=int, nargs="+", default=[2, 3, 4, 8], help="on which to check the counts")
+    flags.add_argument("--latency", type=float, default=1e-6, help="seconds per message")
+    flags.add_argument("--network-bandwidth", type=float, default=2e8, help="bytes per second and rank")
+    flags.add_argument("--memory-bandwidth", type=float, default=4e9, help="bytes per second and rank, on a full node")
+    flags.add_argument("--count", nargs="+", help="(used by the launched ranks)")
+    arguments = flags.parse_args()
+    if arguments.count:
+        count(arguments.count)
+        return
+    compile_kernels(arguments.launcher)
+    for ranks in arguments.ranks:
+        check_counts(arguments.launcher, ranks)
+    rates = calibrate(arguments.launcher)
+    assumed = {name: getattr(arguments, name) for name in ("latency", "network_bandwidth", "memory_bandwidth")}
+
+    counts, results = [2**power for power in range(4, 11)], {}
+    figure = Figure(figsize=(9, 3.8), layout="constrained")
+    for axes, mesh in zip(figure.subplots(1, 2), PROJECTED, strict=True):
+        name = "×".join(map(str, mesh))
+        results[name] = parts = {ranks: project(mesh, ranks, rates, assumed) for ranks in counts}
+        for ranks in counts[::2]:
+            listed = ", ".join(f"{part} {seconds:.1f}" for part, seconds in parts[ranks].items())
+            print(f"projection, {name} on {ranks} ranks: {sum(parts[ranks].values()):.0f} s ({listed})")
+        for part in parts[counts[0]]:
+            axes.loglog(counts, [parts[ranks][part] for ranks in counts], label=part)
+        axes.loglog(counts, [sum(parts[ranks].values()) for ranks in counts], "k", label="total")
+        axes.set(title=f"{name}: a projection", xlabel="ranks", ylabel="time (s)")
+    axes.legend(fontsize="small")
+    save(arguments.output, "cost_model", {"rates": rates, "assumed": assumed, "projection": results}, figure)
+
+
+if __name__ == "__main__":
+    main()

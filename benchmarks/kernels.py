@@ -1,0 +1,79 @@
+"""The history kernels on one core, streaming the histories of the 64×64 mesh from memory, against the read bandwidth.
+
+Also gives the time per momentum of all 400 steps with one pass each, which is what NESSi's `dyson_timestep` and
+`vie2_timestep` compare with. For G it includes the rest of the Dyson step, and for χ the diagonal and the storing.
+"""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from common import best_seconds, parser, read_bandwidth, save
+from matplotlib.figure import Figure
+
+from hpc_tpsc.contour import BOSON, FERMION, Basis, Dispersion, Memory, Space, StepSlice
+from hpc_tpsc.driver.resources import limited_threads, reuse_freed_memory
+from hpc_tpsc.parallel import Clock, Workers
+
+STEPS, DT = 400, 0.02
+SAMPLED = [6, 25, 50, 100, 150, 200, 250, 300, 350, 400]
+FUNCTIONS = {"G": (FERMION, 2, 289), "chi": (BOSON, 1, 561)}
+
+
+def evict(scratch: np.ndarray, work: partial[Any]) -> float:
+    """The time of `work`, at its best, with the caches full of something else as they are in a run."""
+    seconds = []
+    for _ in range(5):
+        scratch.sum()
+        seconds.append(best_seconds(work, 1))
+    return min(seconds)
+
+
+def measure(name: str) -> dict[str, Any]:
+    xi, halves, points = FUNCTIONS[name]
+    memory, scratch = Memory(Basis(3.0, 29.0), STEPS + 1, Workers()), np.ones(2**24)
+    nodes = memory.basis.size
+    memory.begin_history(name, Space.FERMION, xi, np.full((points, 1, halves, nodes), 0.1j))
+    history = memory.histories[name]
+    history.data[:] = 1e-3
+    energies = Dispersion(np.linspace(-4, 4, points), np.zeros(points), 0.0, np.zeros(STEPS + 1), DT)
+    rates, seconds = [], []
+    for n in SAMPLED:
+        z = StepSlice(memory, Clock(), n, DT)
+        z.record("U", 1.0)
+        row = np.full((points, 1, halves, nodes + n + 1), 1e-3 + 1e-3j)
+        memory.recent[f"{name} collision"] = [row.copy() for _ in range(5)]
+        rates.append(8 * points * float(history.offsets[n]) / evict(scratch, partial(z.multiply, row, name, range(n))))
+        step = (
+            partial(z.dyson, name, energies, row) if xi == FERMION else partial(z.bethe_salpeter, name, row, z.ones[0])
+        )
+        seconds.append(evict(scratch, step) / points)
+    per_point = float(np.interp(np.arange(6, STEPS + 1), SAMPLED, seconds).sum())
+    pass_seconds = np.interp(np.arange(6, STEPS), SAMPLED, history.offsets[SAMPLED] / rates).sum()
+    mean_rate = float(history.offsets[6:STEPS].sum() / pass_seconds)
+    return {"bytes_per_second": rates, "mean_bytes_per_second": mean_rate, "seconds_per_point": per_point}
+
+
+def main() -> None:
+    arguments = parser(__doc__).parse_args()
+    reuse_freed_memory()
+    with limited_threads(1):
+        bandwidth = read_bandwidth()
+        results = {name: measure(name) for name in FUNCTIONS}
+    print(f"read bandwidth {bandwidth / 1e9:.1f} GB/s")
+    figure = Figure(figsize=(5, 3.5), layout="constrained")
+    axes = figure.add_subplot(xlabel="step", ylabel="history read (GB/s)")
+    axes.axhline(bandwidth / 1e9, color="gray", label="read bandwidth")
+    for name, result in results.items():
+        axes.plot(SAMPLED, np.array(result["bytes_per_second"]) / 1e9, "o-", label=name)
+        print(
+            f"{name}: {result['bytes_per_second'][-1] / bandwidth:.0%} of it at step {STEPS}, "
+            f"{result['mean_bytes_per_second'] / bandwidth:.0%} over all steps; "
+            f"{result['seconds_per_point']:.4f} s per momentum"
+        )
+    axes.legend()
+    save(arguments.output, "kernels", {"bandwidth": bandwidth, "steps": SAMPLED, **results}, figure)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,81 @@
+"""Strong and weak scaling over a list of rank counts, from the first of them.
+
+Strong scaling keeps the mesh. Weak scaling widens it so that the irreducible points per rank stay the same. With
+--copies, as many independent one-rank runs are timed side by side, which shows what the memory system allows. Times
+run from the call of `run` to the written results, and are the best of --repeats.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from common import YARDSTICK, compile_kernels, parser, run_job, save, start_job
+from matplotlib.figure import Figure
+
+
+def square(side: int) -> str:
+    return f"model.mesh=[{side},{side}]"
+
+
+def widened(side: int, factor: float) -> int:
+    """The even side with about `factor` times the irreducible points, of which a side L has (L + 2)(L + 4)/8."""
+    return 2 * round(((factor * (side + 2) * (side + 4) + 1) ** 0.5 - 3) / 2)
+
+
+def copies(launcher: str, count: int, changes: list[str]) -> dict[str, Any]:
+    started = [start_job(launcher, 1, changes) for _ in range(count)]
+    slowest = max((report() for report in started), key=lambda job: job["seconds"])
+    return {**slowest, "points": count * slowest["points"]}
+
+
+def main() -> None:
+    flags = parser(__doc__)
+    flags.add_argument("--ranks", type=int, nargs="+", default=[1, 2])
+    flags.add_argument("--side", type=int, default=64, help="of the mesh, for the first rank count")
+    flags.add_argument("--steps", type=int, default=400)
+    flags.add_argument("--repeats", type=int, default=1)
+    flags.add_argument("--copies", action="store_true", help="also time independent runs, on one node")
+    flags.add_argument("--threads", action="store_true", help="also time one rank with as many threads, on one node")
+    arguments = flags.parse_args()
+    launcher, first = arguments.launcher, arguments.ranks[0]
+    base = [*YARDSTICK, square(arguments.side), f"time.t_max={arguments.steps * 0.02:.10g}"]
+    series: dict[str, Callable[[int], dict[str, Any]]] = {
+        "strong": partial(run_job, launcher, changes=base),
+        "weak": lambda ranks: run_job(launcher, ranks, [*base, square(widened(arguments.side, ranks / first))]),
+    }
+    if arguments.copies:
+        series["copies"] = partial(copies, launcher, changes=base)
+    if arguments.threads:
+        series["threads"] = lambda count: run_job(launcher, 1, [*base, f"parallel.threads={count}"])
+
+    compile_kernels(launcher)
+    best: dict[tuple[str, int], dict[str, Any]] = {}
+    plan = [("strong", first), *((name, ranks) for ranks in arguments.ranks[1:] for name in series)]
+    for name, ranks in plan * arguments.repeats:
+        job = series[name](ranks)
+        best[name, ranks] = min(best.get((name, ranks), job), job, key=lambda job: job["seconds"])
+
+    def points_per_core_second(name: str, ranks: int) -> float:
+        return best[name, ranks]["points"] / best[name, ranks]["seconds"] / ranks
+
+    for (name, ranks), job in best.items():
+        job.update(series=name, cores=ranks)
+        job["efficiency"] = points_per_core_second(name, ranks) / points_per_core_second("strong", first)
+        peaks = [rank["peak_bytes"] / 1e9 for rank in job["ranks"]]
+        lost = [max(rank["phases"].get(phase, 0.0) for rank in job["ranks"]) for phase in ("communication", "waiting")]
+        print(
+            f"{name:8}{ranks:5} cores, {job['points']} points: {job['seconds']:.1f} s, efficiency "
+            f"{job['efficiency']:.0%}; communication {lost[0]:.1f} s, waiting {lost[1]:.1f} s; "
+            f"{max(peaks):.2f} GB per rank, {sum(peaks):.2f} GB in all"
+        )
+    figure = Figure(figsize=(5, 3.5), layout="constrained")
+    axes = figure.add_subplot(xlabel="cores", ylabel="efficiency", ylim=(0, 1.1))
+    axes.set_xscale("log", base=2)
+    for name in series:
+        axes.plot(arguments.ranks, [1, *(best[name, n]["efficiency"] for n in arguments.ranks[1:])], "o-", label=name)
+    axes.legend()
+    save(arguments.output, "scaling", {"runs": list(best.values())}, figure)
+
+
+if __name__ == "__main__":
+    main()
