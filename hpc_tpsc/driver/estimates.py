@@ -19,9 +19,9 @@ from .problem import chosen_momenta, frequency_cutoff, make_zone, rows_needed
 
 _COMPLEX = 16
 # Python, the libraries and the loaded kernels.
-_BASE_BYTES, _KERNEL_BYTES = 135e6, 65e6
+_BASE_BYTES, _KERNEL_BYTES = 170e6, 68e6
 # How many slabs are alive at once: of momenta and in real space in a sweep, and for the mixing in equilibrium.
-_MOMENTUM_SLABS, _SITE_SLABS, _MIXING_SLABS = 7, 5, 24
+_MOMENTUM_SLABS, _SITE_SLABS, _MIXING_SLABS = 7, 5, 30
 # One core's speed through histories and through slabs, its fixed cost of a sweep, and of starting.
 _HISTORY_RATE, _SLAB_RATE, _SWEEP_SECONDS, _START_SECONDS = 12e9, 0.8e9, 1e-3, 1.5
 _EQUILIBRIUM_SWEEPS, _START_SWEEPS, _STEP_SWEEPS = 25, 15, 1.5
@@ -84,7 +84,9 @@ class Estimate:
     def memory(self) -> Real:
         """The peak resident bytes, once the kernels have been compiled."""
         columns = self.nodes + self._rows
-        mixing = _MIXING_SLABS * self._scheme.nonlocal_sigma * 2 * self.points[Space.FERMION]
+        # Diagrams of the free propagator are right at once, which leaves few iterates to mix.
+        iterates = _MIXING_SLABS / (8 if self._scheme.free_diagrams else 1)
+        mixing = iterates * self._scheme.nonlocal_sigma * 2 * self.points[Space.FERMION]
         equilibrium = _COMPLEX * self.nodes * (self._in_sweep + mixing)
         output = self.points[Space.ROOT] * self._output_memory()
         if not self._rows:
@@ -101,7 +103,7 @@ class Estimate:
         on_mesh = 8.0 * np.prod(zone.mesh) * (2 + 3 * len(zone.mesh))
         maps = 8.0 * self._rows * len(zone.mirrored) * (5 if self._scheme.two_particle else 3)
         matsubara = 4.0 * _COMPLEX * len(zone.bosons.weights) * self._config.output.matsubara
-        two_time = (2 + 2 * self._ranks) * history_bytes(1, 2, self.nodes, self._rows)
+        two_time = 5 * history_bytes(1, 2, self.nodes, self._rows)
         return float(max(on_mesh + max(maps, matsubara), two_time))
 
     def checkpoint_bytes(self, rows: int | None = None) -> float:
@@ -114,7 +116,7 @@ class Estimate:
         return float(_COMPLEX * np.sum(columns * self._stored + 2 * state))
 
     def results_bytes(self, rows: int | None = None) -> float:
-        """The size of results.h5 with `rows` times, by default all, before any compression."""
+        """The size of results.h5 with `rows` times, by default all."""
         rows, pairs = self._rows if rows is None else rows, self._scheme.two_particle
         maps = 8.0 * np.prod(self._zone.mesh) * ((1 + 2 * pairs) * (rows + 2) + 3)
         matsubara = _COMPLEX * (2 + pairs) * len(self._zone.bosons.weights) * self._config.output.matsubara

@@ -26,8 +26,6 @@ from .static import Peak, static_susceptibility
 from .two_time import Components, two_time_functions
 
 FORMAT_VERSION = 1
-# Maps on the whole mesh repeat each value many times. Above this size it pays to compress them.
-_COMPRESS_BYTES = 2**27
 _CHUNK_ELEMENTS = 2**18
 
 
@@ -176,11 +174,10 @@ class _Writer:
                     "/", "sum_rule_residual", ["t"], data=self._memory.series["sum_rule_residual"][0, entries]
                 )
             mesh = self._zone.grid_of_mesh()
-            large = 8 * len(lines) * mesh.size > _COMPRESS_BYTES
-            options = {"compression": "gzip", "compression_opts": 1} if large else {}
+            # Not compressed: on a large job that would take rank 0 longer than all ranks take for the physics.
             for name, values in maps.items():
                 shape = (len(lines), *mesh.shape)
-                dataset = self._dataset("/", name, ["t", *self._axes], shape=shape, dtype=float, **options)
+                dataset = self._dataset("/", name, ["t", *self._axes], shape=shape, dtype=float)
                 for n, on_grid in enumerate(values):
                     dataset[n] = on_grid[mesh]
 

@@ -17,33 +17,38 @@ def two_time_functions(problem: Problem, memory: Memory, rows: int) -> Iterator[
     lattice, zone, comm = problem.lattice, problem.lattice.zone, problem.comm
     places = zone.grid_of(problem.chosen)
 
-    def summed(history: History | None, weights: Real, image: bool = False, with_image: bool = False) -> Components:
+    def at_point(history: History | None, weights: Real, image: bool = False) -> Components:
+        """One rank has the point, and sends it."""
         mine = _parts(history, weights, rows) if history is not None and weights.any() else None
         found = [parts for parts in comm.gather(mine) if parts is not None]
-        if not found:
-            return {}
-        parts = [np.sum(pieces, axis=0) for pieces in zip(*found, strict=True)]
-        if image or with_image:
-            parts = [part[::-1].conj() if image else (part + part[::-1].conj()) / 2 for part in parts]
-        return _components(*parts)
+        return _components(*(_image(part) if image else part for part in found[0])) if found else {}
+
+    def mean(history: History, weights: Real, with_image: bool = False) -> Components:
+        parts = [comm.sum_on_root(part) for part in _parts(history, weights, rows)]
+        return _components(*((part + _image(part)) / 2 if with_image else part for part in parts))
 
     G = memory.histories["G"]
-    yield "G_local", 0, 1, summed(G, lattice.fermion_weights, with_image=zone.particle_hole)
+    yield "G_local", 0, 1, mean(G, lattice.fermion_weights, with_image=zone.particle_hole)
     for index, place in enumerate(places):
         weights = _one_hot(_numbers(lattice.my_fermions), zone.fermions.of_grid[place])
-        yield "G", index, len(places), summed(G, weights, image=zone.mirrored[place])
+        yield "G", index, len(places), at_point(G, weights, image=zone.mirrored[place])
     if problem.scheme.impurity:
-        yield "Sigma_imp", 0, 1, summed(memory.histories.get("Sigma_imp"), np.ones(1))
+        yield "Sigma_imp", 0, 1, at_point(memory.histories.get("Sigma_imp"), np.ones(1))
 
     for name in ("chi_sp", "chi_ch") if problem.scheme.two_particle else ():
         if problem.system.options.exact_bse:
-            yield f"{name}_local", 0, 1, summed(memory.histories[name], lattice.boson_weights)
+            yield f"{name}_local", 0, 1, mean(memory.histories[name], lattice.boson_weights)
             chi, points = memory.histories[name], _numbers(lattice.my_bosons)
         else:
-            yield f"{name}_local", 0, 1, summed(memory.histories.get(f"{name} local"), np.ones(1))
+            yield f"{name}_local", 0, 1, at_point(memory.histories.get(f"{name} local"), np.ones(1))
             chi, points = memory.histories[f"{name} chosen"], problem.my_chosen_bosons
         for index, place in enumerate(places):
-            yield name, index, len(places), summed(chi, _one_hot(points, zone.bosons.of_grid[place]))
+            yield name, index, len(places), at_point(chi, _one_hot(points, zone.bosons.of_grid[place]))
+
+
+def _image(part: Complex) -> Complex:
+    """The particle-hole image, at k + (π, …, π)."""
+    return part[::-1].conj()
 
 
 def _numbers(share: slice) -> Index:

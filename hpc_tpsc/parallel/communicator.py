@@ -58,6 +58,16 @@ class Communicator:
             self._mpi.Allreduce(mine, total)
         return total
 
+    def sum_on_root(self, values: NDArray[Number]) -> NDArray[Number]:
+        """The sum over ranks on rank 0; the others get their own values back."""
+        if self.size == 1:
+            return values
+        mine = np.ascontiguousarray(values)
+        total = np.empty_like(mine) if self.is_root else None
+        with self._collective("reduce", mine.nbytes, large=True):
+            self._mpi.Reduce(mine, total)
+        return mine if total is None else total
+
     def max(self, value: float) -> float:
         """The largest value on any rank; infinity if one is NaN."""
         value = float("inf") if np.isnan(value) else float(value)
