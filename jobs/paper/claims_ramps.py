@@ -99,13 +99,14 @@ def _temperature(paper: str, value: float, matches: list[float]) -> Claim:
 
 
 def _agreeing(data: Data, ramp: str, method: str, bse: str, names: tuple[str, ...]) -> tuple[str, bool]:
-    """The matches that lie closest together, one for each quantity, and whether they agree."""
-    matches = [data.matches(ramp, method, bse, name) for name in names]
-    if not all(matches):
-        return "; ".join(f"{name} {listed(each)}" for name, each in zip(names, matches, strict=True)), False
+    """The matches that lie closest together, one for each quantity that has any, and whether they agree."""
+    matches = [data.matches(ramp, method, bse, name) or [np.nan] for name in names]
     choices = np.stack(np.meshgrid(*matches), axis=-1).reshape(-1, len(names))
-    best = choices[np.ptp(np.log(choices), axis=1).argmin()]
-    return listed(best), near(best.max(), best.min(), TEMPERATURE_TOLERANCE)
+    known = choices[:, ~np.isnan(choices[0])]
+    if known.shape[1] < 2:
+        return listed(choices[0]), False
+    spreads = known.max(axis=1) / known.min(axis=1)
+    return listed(choices[spreads.argmin()]), near(spreads.min(), 1, TEMPERATURE_TOLERANCE)
 
 
 def thermalisation(data: Data, bse: str) -> Iterator[Claim]:
