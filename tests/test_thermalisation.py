@@ -13,6 +13,9 @@ from hpc_tpsc.analysis import thermalisation_curve
 from hpc_tpsc.analysis.thermalisation_roots import find_zeros
 from hpc_tpsc.cli import main
 
+# These runs are small on purpose, and the solver says so.
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
+
 GRID = np.linspace(-2, 2, 21).tolist()
 
 
