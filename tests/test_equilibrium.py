@@ -139,6 +139,12 @@ def test_a_fixed_mu_gives_the_state_of_its_filling(name, filling):
     assert state(model(3, 0.4, mu=at_filling["mu"]), name) == pytest.approx(at_filling, rel=1e-7, abs=1e-9)
 
 
+def test_a_fixed_mu_near_a_closed_shell_is_reached_through_its_filling():
+    found = state(model(2, 0.05, (5, 5), mu=3.99), "tpsc", "equilibrium.max_iterations=30")
+    assert found["mu"] == pytest.approx(3.99, abs=1e-7)
+    assert found == pytest.approx(state(model(2, 0.05, (5, 5), filling=found["n"]), "tpsc"), abs=1e-6)
+
+
 def mirrored(line):
     """The values at the filling 2 − n."""
     n, U = line["n"], line["U"]

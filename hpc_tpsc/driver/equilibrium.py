@@ -1,6 +1,7 @@
 """The initial thermal state: the fixed point of a scheme on the imaginary branch."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..contour.history import node_values
 from ..errors import SolverError
 from ..methods import SCHEMES, STATE_SPACES, State, Sweep
 from ..methods.channels import CHARGE
+from ..methods.roots import increasing_root
 from ..methods.vertex_equilibrium import EmptyBand
 from .diagnostics import ACAUSAL, acausality
 from .measurement import measure
@@ -25,6 +27,8 @@ _RESOLUTION = 1e-9
 _CHARGE_TAIL = 0.2
 _WIDENINGS = 5
 _SLOWEST_COOLING = 1.02
+_LEAST_FILLING = 1e-8
+_MU_TOLERANCE = 1e-7
 _ACAUSAL_BRANCH = "the iteration ended on an acausal self-energy"
 
 
@@ -95,6 +99,10 @@ def _solve_from_anywhere(
     except _Unconverged as failure:
         if acausal:
             return acausal
+        if problem.system.mu is not None and problem.scheme.free_diagrams:
+            report("cooling failed; searching for the filling that gives mu")
+            with suppress(SolverError):
+                return _search_filling(problem, basis, problem.system.mu)
         raise SolverError(f"the equilibrium state did not converge: {cause}; {failure}{_advice(problem)}") from None
 
 
@@ -137,6 +145,23 @@ def _cool(problem: Problem, target: Basis) -> tuple[ImaginarySlice, Sweep]:
             return z, sweep
         beta = basis.beta
     raise _Unconverged(f"cooling from a high temperature reached T = {1 / beta:.4g}")
+
+
+def _search_filling(problem: Problem, basis: Basis, mu: float) -> tuple[ImaginarySlice, Sweep]:
+    """Near a closed shell the free g depends too steeply on the filling for mixing, but not for a bracket."""
+
+    def solve(filling: float) -> tuple[ImaginarySlice, Sweep]:
+        return _start_cold(replace(problem, system=replace(problem.system, filling=filling, mu=None)), basis)
+
+    def excess(z: ImaginarySlice) -> float:
+        return float(z.at_rows("mu G")[0] + z.at_rows("U")[0] * z.at_rows("filling")[0] / 2 - mu)
+
+    z, sweep = solve(
+        increasing_root(lambda filling: excess(solve(filling)[0]), 1.0, 0.1, _LEAST_FILLING, 2 - _LEAST_FILLING)
+    )
+    if abs(excess(z)) > _MU_TOLERANCE:
+        raise _Unconverged("mu jumps across its wanted value")
+    return z, sweep
 
 
 def _iterate(
