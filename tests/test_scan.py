@@ -14,6 +14,7 @@ from hpc_tpsc.cli import main
 from hpc_tpsc.driver import scan as scanning
 from hpc_tpsc.driver.scan_grid import parse_over, select_part
 from hpc_tpsc.inputs import METHOD_NAMES
+from tests import running
 from tests.solving import table
 
 SQUARE = {"model": {"mesh": [4, 4], "temperature": 0.5, "U": 2}}
@@ -180,3 +181,10 @@ def test_the_documented_python_example_runs(capsys):
     exec(code, {})
     printed = capsys.readouterr().out
     assert [0.18 < float(value) < 0.2 for value in printed.strip("[]\n").split(",")] == [True] * 4
+
+
+def test_two_ranks_report_a_failed_point_once(tmp_path):
+    options = "--set", "time=none", "--over", "equilibrium.max_iterations=2,100", "-o", tmp_path / "out"
+    ended = running.launch("scan", running.write_input(tmp_path), *options, ranks=2)
+    assert (ended.returncode, ended.stderr.count("1 of 2 points failed"), ended.stdout.count("2/2")) == (1, 1, 1)
+    assert [row["status"] for row in read(tmp_path)] == ["failed", "ok"]

@@ -63,3 +63,13 @@ def test_the_ordinary_ramp_draws_no_warning(name):
 @pytest.mark.parametrize("name", ["tpsc+gg", "second-born", "dmft"])
 def test_conserving_schemes_keep_a_doped_density(name):
     assert warnings_of(name, t_max=2, options={"ipt": "bold"}, U=erf(1, 3, 3, 3), filling=0.8) == []
+
+
+def test_a_late_time_with_a_wild_alpha_and_an_impossible_occupation_draws_both_warnings():
+    model = {"mesh": [4, 4], "temperature": 1, "U": 1}
+    simulation = simulate({"model": model, "method": {"name": "tpsc"}, "time": {"t_max": 0.3, "dt": 0.05}})
+    simulation.memory.series["n_k"][0, 1 + 6] = 1.01
+    simulation.diagnostics.check_time(6, simulation.lines[6] | {"alpha": -40.0})
+    alpha, occupation = simulation.diagnostics.warnings
+    assert "alpha = -40 at step 6" in alpha
+    assert "1.0e-02 outside [0, 1] at step 6" in occupation
