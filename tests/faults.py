@@ -2,7 +2,7 @@
 
 KIND                        WHEN
 exception, lone-error, nan  the step before which it strikes
-SIGUSR1, SIGTERM, SIGINT    the same
+SIGUSR1, SIGTERM, SIGINT    the same; at -1, before the input is read
 file-size                   the bytes past which no file can grow
 kill-in-checkpoint          the number of the operation on a checkpoint's files before which SIGKILL comes
 kill-anywhere               the same, counting all calls of built-in functions during the run
@@ -17,7 +17,7 @@ import sys
 
 import numpy as np
 
-from hpc_tpsc import SolverError
+from hpc_tpsc import SolverError, inputs
 from hpc_tpsc.cli import main
 from hpc_tpsc.driver import runner
 from hpc_tpsc.driver.checkpoint import CheckpointWriter
@@ -85,6 +85,9 @@ if __name__ == "__main__":
             killer = Killer(CheckpointWriter, "save", FILE_OPERATIONS, int(when))
         elif kind == "kill-anywhere":
             killer = Killer(runner, "conduct", None, int(when))
+        elif when == "-1":
+            read_config = inputs.read_config
+            inputs.read_config = lambda *arguments: strike(kind, None) or read_config(*arguments)
         else:
             strike_before_step(kind, int(when))
     status = main(sys.argv[2:])

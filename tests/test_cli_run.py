@@ -166,6 +166,14 @@ def test_a_signal_to_one_rank_stops_all_with_a_checkpoint(source, two_ranks, tmp
     assert_identical(tmp_path, two_ranks[0])
 
 
+def test_an_early_signal_saves_the_initial_state(source, tmp_path, capsys):
+    assert launch("run", source, "-o", tmp_path / "stopped", fault="SIGTERM:0:-1").returncode == 75
+    assert not (tmp_path / "stopped" / "results.h5").exists()
+    assert cli("resume", tmp_path / "stopped") == cli("run", source, "-o", tmp_path / "unbroken") == 0
+    assert "Resuming from the checkpoint at step 0" in capsys.readouterr().out
+    assert_identical(tmp_path / "stopped", tmp_path / "unbroken")
+
+
 @pytest.mark.parametrize(
     ("fault", "cause"),
     [

@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 
 from ..arrays import Real
-from ..errors import SolverError
+from ..errors import InputError, SolverError
 from ..inputs import Config
 from ..parallel import Communicator
 from ..parallel.failure import FailureGuard
@@ -56,6 +56,8 @@ def _solve(config: Config, comm: Communicator, reporter: Reporter) -> dict[str, 
 def estimate_errors(config: Config, comm: Communicator, reporter: Reporter) -> dict[str, Errors]:
     """The largest error of each observable, from "mesh" and, in real time, from "dt". Collective."""
     mesh, time = config.model.mesh, config.time
+    if time and time.steps < 2:
+        raise InputError("--converge needs a time.t_max of at least two steps")
 
     @cache
     def trial(size: tuple[int, ...], stride: int) -> dict[str, Real]:

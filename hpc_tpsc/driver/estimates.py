@@ -19,7 +19,7 @@ from .problem import chosen_momenta, frequency_cutoff, make_zone, rows_needed
 
 _COMPLEX = 16
 # Python, the libraries and the loaded kernels.
-_BASE_BYTES, _KERNEL_BYTES = 170e6, 68e6
+_BASE_BYTES, _KERNEL_BYTES = 180e6, 58e6
 # How many slabs are alive at once: of momenta and in real space in a sweep, and for the mixing in equilibrium.
 _MOMENTUM_SLABS, _SITE_SLABS, _MIXING_SLABS = 7, 5, 30
 # One core's speed through histories and through slabs, its fixed cost of a sweep, and of starting.

@@ -111,6 +111,10 @@ class _Run:
             self._keep_after_failure(simulation, error)
             raise
 
+        if directory and stopped_by and not simulation.lines:
+            # The initial state alone would pass for the line of t = 0⁺.
+            reporter.say(f"Stopped by {stopped_by} before the first step.")
+            return Outcome(directory.path, stopped_by, resumable=checkpoints is not None)
         results = self._write_results(simulation, {"status": "stopped" if stopped_by else "finished"})
         if directory and not stopped_by and not config.checkpoint.keep:
             comm.on_root(partial(remove_checkpoint, directory.checkpoint))
