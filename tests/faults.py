@@ -69,7 +69,7 @@ class Killer:
     def count(self, frame, event, function):
         if event != "c_call":
             return
-        if function.__name__ in self.only if self.only else frame.f_globals["__name__"].startswith("hpc_tpsc"):
+        if function.__name__ in self.only if self.only else frame.f_globals.get("__name__", "").startswith("hpc_tpsc"):
             if self.chances == self.fatal:
                 os.kill(os.getpid(), signal.SIGKILL)
             self.chances += 1

@@ -174,6 +174,14 @@ def test_a_table_that_cannot_be_written_ends_the_run_with_a_checkpoint(source, u
     assert_identical(tmp_path, unbroken)
 
 
+def test_repeated_kills_in_the_first_checkpoint_block_nothing(source, unbroken, tmp_path, capsys):
+    for _ in range(2):
+        assert launch("run", source, "-o", tmp_path, "--resume", fault="kill-in-checkpoint:0:5").returncode == -9
+    assert cli("resume", tmp_path) == 0
+    assert "manifest.json is missing" in capsys.readouterr().err
+    assert_identical(tmp_path, unbroken)
+
+
 def test_sigkill_at_random_moments(tmp_path):
     """`python tests/kill_and_resume.py` does fifty."""
     assert kill_and_resume(tmp_path, kills=4, ranks=2, seed=1) >= 1

@@ -2,11 +2,11 @@
 
 With X(L, h) an observable on the mesh L with the step h:
 
-    error from dt   ≈ max_t |X(L/2, 2 dt) − X(L/2, dt)| / (2⁴ − 1)      for a method of order 4 or more
-    error from mesh ≲ max_t |X(3L/4, 2 dt) − X(L, 2 dt)|                that of the smaller mesh
-"""
+    error from dt   ≈ max_t |X(l, dt) − X(l, dt/2)| × 16/15      l has a sixteenth of the points of L
+    error from mesh ≲ max_t |X(3L/4, 2 dt) − X(L, 2 dt)|          that of the smaller mesh
 
-from functools import cache
+The factor is that of fourth order, and hardly matters. Where a run with 2 dt fails, L/2 and 3L/4 are compared at dt.
+"""
 
 import numpy as np
 
@@ -25,15 +25,22 @@ from .simulation import Simulation
 from .summary import describe, table_of
 
 _ORDER = 4
+_FEWER_POINTS = 16
+_SMALLEST_SIDE = 4
 _COMPARED = ("n", "D_lat", "D_imp", "D_ansatz", "gamma_sp", "gamma_ch", "E_kin", "E_tot", "S_pi", "chi_sp_pi", "xi")
 
 Errors = dict[str, float]
 
 
 def _shrunk(mesh: tuple[int, ...], factor: float) -> tuple[int, ...]:
-    """A smaller mesh with the same parities, and so the same symmetry; a larger one if there is none."""
-    smaller = tuple(max(size - 2 * max(1, round(size * (1 - factor) / 2)), 2 + size % 2) for size in mesh)
-    return smaller if smaller != mesh else tuple(size + 2 for size in mesh)
+    """A mesh with the same parities, and so the same symmetry, whose sides are shorter unless they are very short."""
+    shorter = (size - 2 * max(1, round(size * (1 - factor) / 2)) for size in mesh)
+    return tuple(min(size, max(new, _SMALLEST_SIDE + size % 2)) for size, new in zip(mesh, shorter, strict=True))
+
+
+def _other(mesh: tuple[int, ...], factor: float) -> tuple[int, ...]:
+    """A smaller mesh, or a larger one if there is none."""
+    return smaller if (smaller := _shrunk(mesh, factor)) != mesh else tuple(size + 2 for size in mesh)
 
 
 def _solve(config: Config, comm: Communicator, reporter: Reporter) -> dict[str, Real]:
@@ -47,8 +54,7 @@ def _solve(config: Config, comm: Communicator, reporter: Reporter) -> dict[str, 
             simulation.advance()
             simulation.check()
     except SolverError as error:
-        hint = ". So dt is within a factor 2 of failing; halve it, and check again" if config.time else ""
-        raise SolverError(f"the trial run ({describe(config)}) failed: {error}{hint}") from None
+        raise SolverError(f"the trial run ({describe(config)}) failed: {error}") from None
     lines = simulation.lines
     return {name: np.array([line[name] for line in lines]) for name in _COMPARED if name in lines[0]}
 
@@ -59,22 +65,29 @@ def estimate_errors(config: Config, comm: Communicator, reporter: Reporter) -> d
     if time and time.steps < 2:
         raise InputError("--converge needs a time.t_max of at least two steps")
 
-    @cache
-    def trial(size: tuple[int, ...], stride: int) -> dict[str, Real]:
-        """The observables at every second time of the run."""
+    def trial(size: tuple[int, ...], step: float) -> dict[str, Real]:
+        """The observables with `step` times dt, at the run's own times or at every second one."""
         changes = {"model.mesh": size, "output.momenta": "none"}
-        step = {"time.dt": stride * time.dt} if time else {}
-        columns = _solve(config.replace(changes | step), comm, reporter)
-        return {name: values[:: 2 // stride][: time.steps // 2 + 1 if time else 1] for name, values in columns.items()}
+        if time is None:
+            return _solve(config.replace(changes), comm, reporter)
+        columns = _solve(config.replace(changes | {"time.dt": step * time.dt}), comm, reporter)
+        return {name: values[:: 2 if step < 1 else 1] for name, values in columns.items()}
 
-    def differences(first: dict[str, Real], second: dict[str, Real], scale: float) -> Errors:
-        return {name: float(np.abs(first[name] - second[name]).max()) / scale for name in first}
+    def differences(first: dict[str, Real], second: dict[str, Real], factor: float = 1.0) -> Errors:
+        shared = min(len(first["n"]), len(second["n"]))
+        return {name: factor * float(np.abs(first[name][:shared] - second[name][:shared]).max()) for name in first}
 
-    errors = {}
+    errors, smaller = {}, _other(mesh, 3 / 4)
     if time:
-        small = min(_shrunk(mesh, 1 / 2), mesh)
-        errors["dt"] = differences(trial(small, 2), trial(small, 1), 2**_ORDER - 1)
-    errors["mesh"] = differences(trial(_shrunk(mesh, 3 / 4), 2), trial(mesh, 2), 1)
+        small = _shrunk(mesh, _FEWER_POINTS ** (-1 / len(mesh)))
+        errors["dt"] = differences(trial(small, 1), trial(small, 1 / 2), 1 / (1 - 2**-_ORDER))
+    try:
+        errors["mesh"] = differences(trial(smaller, 2), trial(mesh, 2))
+    except SolverError:
+        if time is None:
+            raise
+        reporter.say("Twice the time step is too coarse; comparing two smaller meshes instead.")
+        errors["mesh"] = differences(trial(_other(smaller, 2 / 3), 1), trial(smaller, 1))
     return errors
 
 

@@ -14,7 +14,7 @@ from ..problem import Problem
 from .blocks import Block, BlockReader, Spans
 from .compatibility import refuse_other_past
 from .layout import needed_spans
-from .manifest import LATEST, Manifest, has_manifest, highest_number, read_manifests
+from .manifest import LATEST, Manifest, has_manifest, highest_number, read_manifests, remove_checkpoint
 
 
 def restore(directory: Path, problem: Problem, warn: Callable[[str], object]) -> tuple[Memory, Manifest] | None:
@@ -28,6 +28,8 @@ def restore(directory: Path, problem: Problem, warn: Callable[[str], object]) ->
         if not committed and begun <= 1:
             if begun:
                 warn(f"{directory / LATEST} is missing, as after a kill during the first checkpoint")
+                # The next one must be the first again, or a second such kill would look like damage.
+                comm.on_root(partial(remove_checkpoint, directory))
             return None
         for manifest in comm.on_root(lambda: read_manifests(directory)):
             if isinstance(manifest, str):
