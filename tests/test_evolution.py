@@ -8,7 +8,9 @@ import pytest
 
 from hpc_tpsc.contour import BOSON, StepSlice
 from hpc_tpsc.contour.history import Rule
+from hpc_tpsc.driver.advice import discretisation_warnings
 from hpc_tpsc.errors import SolverError
+from hpc_tpsc.inputs import read_config
 from hpc_tpsc.parallel import Clock
 from tests.solving import erf, simulate, table
 
@@ -157,3 +159,18 @@ def test_a_short_run_is_the_start_of_a_long_one(steps):
 def test_a_hopeless_step_is_an_error():
     with pytest.raises(SolverError, match=r"steps 0 to 5.*time\.dt"):
         table(job("dmft+tpsc", 6.0, 5.0, 0.5))
+
+
+@pytest.mark.parametrize(
+    ("U", "rough"),
+    [
+        (lambda t: 1.0 if t < 0.51 else 2.0, True),
+        ({"shape": "table", "times": [0, 0.5, 1, 9], "values": [1, 1, 3, 3], "interpolation": "linear"}, True),
+        (erf(1.0, 3.0, 40.0, 20.0), True),
+        (erf(0.0, 3.0, 3.5, 2.45), False),
+        ({"shape": "quench", "initial": 0.0, "final": 3.0}, False),
+    ],
+)
+def test_a_protocol_that_the_grid_does_not_resolve_draws_a_warning(U, rough):
+    warnings = discretisation_warnings(read_config(job("dmft+tpsc", U, 1.5, 0.05)))
+    assert any("model.U jumps" in warning for warning in warnings) == rough

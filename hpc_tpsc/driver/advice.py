@@ -8,6 +8,8 @@ from .problem import bandwidth
 
 # At dt (W + 2U) = 1, the error of D in ramps in one to three dimensions is of order 1e-4. It grows as dt⁵ or faster.
 _COARSEST_PHASE = 1.0
+# A sixth difference of this size in a protocol, in units of the hopping, costs about 1e-4 in D.
+_ROUGHEST_PROTOCOL = 0.5
 
 
 def discretisation_warnings(config: Config) -> list[str]:
@@ -25,6 +27,15 @@ def discretisation_warnings(config: Config) -> list[str]:
             f"time.dt = {time.dt:g} is coarse for the bandwidth {width:g} and U = {U:.3g}: expect errors in D of 1e-4 "
             f"or more. dt <= {_COARSEST_PHASE / (width + 2 * U):.2g} resolves them; see also check --converge"
         )
+    for name, protocol in (("U", model.U), ("t_z", model.t_z)):
+        samples = protocol(time.dt * np.arange(max(time.steps, 6) + 1)) if protocol else np.zeros(7)
+        roughness = np.abs(np.diff(samples, 6))
+        if roughness.max() > _ROUGHEST_PROTOCOL * model.t:
+            warnings.append(
+                f"model.{name} jumps, has a kink or changes too fast for time.dt = {time.dt:g} near t = "
+                f"{(roughness.argmax() + 3) * time.dt:.3g}: expect errors in D of 1e-4 or more, which fall slowly with "
+                "dt. Only a jump at t = 0 is treated exactly"
+            )
     if time.t_max > (recurrence := _recurrence_time(config, hopping_z)) * (1 + 1e-9):
         warnings.append(
             f"past t = {recurrence:.3g} excitations have gone round the mesh {' x '.join(map(str, model.mesh))}, so "
