@@ -22,7 +22,7 @@ from hpc_tpsc.cli import main
 from hpc_tpsc.driver import runner
 from hpc_tpsc.driver.checkpoint import CheckpointWriter
 from hpc_tpsc.driver.simulation import Simulation
-from hpc_tpsc.parallel import connect
+from hpc_tpsc.parallel import connect, failure
 
 FILE_OPERATIONS = {"open", "write", "flush", "fsync", "replace", "unlink", "mkdir"}
 
@@ -31,6 +31,7 @@ def strike(kind, simulation):
     if kind == "exception":
         raise ZeroDivisionError("an injected fault")
     if kind == "lone-error":
+        failure._TOGETHER_SECONDS = 0.5
         raise SolverError("an injected fault")
     if kind == "nan":
         history = simulation.memory.histories["G"]

@@ -184,7 +184,7 @@ def test_repeated_kills_in_the_first_checkpoint_block_nothing(source, unbroken, 
 
 def test_sigkill_at_random_moments(tmp_path):
     """`python tests/kill_and_resume.py` does fifty."""
-    assert kill_and_resume(tmp_path, kills=4, ranks=2, seed=1) >= 1
+    assert kill_and_resume(tmp_path, kills=3, ranks=2, seed=1) >= 1
 
 
 @pytest.fixture

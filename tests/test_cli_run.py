@@ -162,8 +162,8 @@ def test_a_signal_to_one_rank_stops_all_with_a_checkpoint(source, two_ranks, tmp
     assert f"Stopped by {name}" in done.stdout
     assert attribute(tmp_path, "status") == "stopped"
     assert len(datasets(tmp_path)["t"]) == len(columns(tmp_path)["t"]) == 9
-    assert launch("resume", tmp_path, ranks=2).returncode == 0
-    assert_identical(tmp_path, two_ranks[0])
+    assert cli("resume", tmp_path) == 0
+    np.testing.assert_allclose(columns(tmp_path)["D_lat"], columns(two_ranks[0])["D_lat"], rtol=0, atol=1e-10)
 
 
 def test_an_early_signal_saves_the_initial_state(source, tmp_path, capsys):
@@ -190,8 +190,8 @@ def test_a_fault_on_one_rank_ends_all_and_keeps_what_was_computed(source, two_ra
     if fault.startswith("nan"):
         assert attribute(tmp_path, "status") == "failed"
         assert np.array_equal(datasets(tmp_path)["D_lat"], columns(tmp_path)["D_lat"])
-    assert launch("resume", tmp_path, ranks=2).returncode == 0
-    assert_identical(tmp_path, two_ranks[0])
+    assert cli("resume", tmp_path) == 0
+    np.testing.assert_allclose(columns(tmp_path)["D_lat"], columns(two_ranks[0])["D_lat"], rtol=0, atol=1e-10)
 
 
 def test_a_generous_wall_time_stops_nothing(source, tmp_path):

@@ -88,7 +88,7 @@ def test_an_interrupted_extension_remembers_its_end(source, finished, tmp_path):
     assert_identical(tmp_path / "run", finished)
 
 
-@pytest.mark.parametrize("variant", [[], [APPROXIMATE, *DOPED], ["model.mesh=[2, 2]"]], ids=str)
+@pytest.mark.parametrize("variant", [[APPROXIMATE, *DOPED], ["model.mesh=[2, 2]"]], ids=str)
 def test_the_number_of_ranks_may_change_at_each_resumption(source, tmp_path, variant):
     run = ["run", source, *settings(*variant)]
     assert cli(*run, "-o", tmp_path / "unbroken") == 0

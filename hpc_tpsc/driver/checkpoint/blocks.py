@@ -37,7 +37,7 @@ def write_block(path: Path, offset: int, spans: Spans, arrays: Iterable[NDArray[
             checksum = zlib.crc32(data, checksum)
             file.write(data)
             if file.tell() - flushed > _WRITE_BEHIND_BYTES:
-                _start_flushing(file.fileno(), flushed, file.tell())
+                _start_flushing(file.fileno(), offset, file.tell())
                 flushed = file.tell()
         file.flush()
         os.fsync(file.fileno())
@@ -45,7 +45,7 @@ def write_block(path: Path, offset: int, spans: Spans, arrays: Iterable[NDArray[
 
 
 def _start_flushing(descriptor: int, start: int, stop: int) -> None:
-    """On Linux this advice sets the disk to work while the next rows are prepared."""
+    """On Linux this sets the disk to work while the next rows are prepared, and frees the cache of those written."""
     with suppress(OSError, AttributeError):
         os.posix_fadvise(descriptor, start, stop - start, os.POSIX_FADV_DONTNEED)
 
