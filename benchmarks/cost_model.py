@@ -20,7 +20,7 @@ from hpc_tpsc.contour.history import history_bytes
 from hpc_tpsc.driver.equilibrium import solve_equilibrium
 from hpc_tpsc.driver.evolution import advance
 from hpc_tpsc.driver.problem import make_zone, set_up
-from hpc_tpsc.driver.resources import limited_threads
+from hpc_tpsc.driver.resources import serial_blas
 from hpc_tpsc.inputs import read_config
 from hpc_tpsc.lattice import Lattice
 from hpc_tpsc.parallel import Communicator, Partition, connect
@@ -71,7 +71,7 @@ def calls_of_a_step(sweeps: int) -> dict[str, int]:
 def count(changes: list[str]) -> None:
     """Take the steps after the start-up block on this group of ranks, and print what they counted."""
     comm = connect()
-    with limited_threads(1):
+    with serial_blas():
         problem = set_up(read_config(RAMP, changes), comm)
         memory = solve_equilibrium(problem)[0]
         advance(problem, memory)

@@ -11,7 +11,7 @@ import time
 from hpc_tpsc.driver.equilibrium import solve_equilibrium
 from hpc_tpsc.driver.observables import equilibrium_line
 from hpc_tpsc.driver.problem import set_up
-from hpc_tpsc.driver.resources import limited_threads, reuse_freed_memory
+from hpc_tpsc.driver.resources import reuse_freed_memory, serial_blas
 from hpc_tpsc.inputs import read_config
 from hpc_tpsc.parallel import connect
 
@@ -28,7 +28,7 @@ def main() -> None:
 
     reuse_freed_memory()
     seconds = []
-    with limited_threads(1):
+    with serial_blas():
         for _ in range(arguments.repeats):
             began = time.perf_counter()
             problem = set_up(config, comm)

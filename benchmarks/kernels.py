@@ -12,7 +12,7 @@ from common import best_seconds, parser, read_bandwidth, save
 from matplotlib.figure import Figure
 
 from hpc_tpsc.contour import BOSON, FERMION, Basis, Dispersion, Memory, Space, StepSlice
-from hpc_tpsc.driver.resources import limited_threads, reuse_freed_memory
+from hpc_tpsc.driver.resources import reuse_freed_memory, serial_blas
 from hpc_tpsc.parallel import Clock, Workers
 
 STEPS, DT = 400, 0.02
@@ -57,7 +57,7 @@ def measure(name: str) -> dict[str, Any]:
 def main() -> None:
     arguments = parser(__doc__).parse_args()
     reuse_freed_memory()
-    with limited_threads(1):
+    with serial_blas():
         bandwidth = read_bandwidth()
         results = {name: measure(name) for name in FUNCTIONS}
     print(f"read bandwidth {bandwidth / 1e9:.1f} GB/s")

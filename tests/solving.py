@@ -4,7 +4,7 @@ import numpy as np
 
 from hpc_tpsc.driver.equilibrium import solve_equilibrium
 from hpc_tpsc.driver.problem import set_up
-from hpc_tpsc.driver.resources import limited_threads
+from hpc_tpsc.driver.resources import serial_blas
 from hpc_tpsc.driver.simulation import Simulation
 from hpc_tpsc.inputs import read_config
 from hpc_tpsc.parallel import Communicator
@@ -13,7 +13,7 @@ from hpc_tpsc.parallel import Communicator
 def simulate(source, *overrides, comm=None):
     """The finished Simulation of a TOML path or a dict, on one rank unless an mpi4py communicator is given."""
     problem = set_up(read_config(source, overrides), Communicator(comm))
-    with limited_threads(1):
+    with serial_blas():
         simulation = Simulation(problem, solve_equilibrium(problem)[0], warn=lambda message: None)
         simulation.check()
         while not simulation.finished:

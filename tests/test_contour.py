@@ -9,7 +9,7 @@ from hpc_tpsc.contour import BOSON, FERMION, Basis
 from hpc_tpsc.contour.quadrature import adams_moulton, integration_weights, stieltjes_weights, triangle_weights
 from hpc_tpsc.lattice import Lattice, Sites, bethe_zone, hypercubic_zone
 from hpc_tpsc.lattice.cosine import CosineTransform
-from hpc_tpsc.parallel import Communicator, Partition
+from hpc_tpsc.parallel import Communicator, Partition, Workers
 
 seeded = settings(derandomize=True, deadline=None, max_examples=30)
 meshes = st.lists(st.integers(2, 7), min_size=1, max_size=3).map(tuple)
@@ -91,16 +91,24 @@ def test_bethe_nodes_have_the_moments_of_the_semicircle():
 def test_cosine_transform_is_the_fourier_transform(mesh, seed):
     zone, rng = hypercubic_zone(mesh, 1.0, 0.0, False, False), np.random.default_rng(seed)
     values = rng.normal(size=(np.prod(zone.grid_shape), 4)).view(complex)
-    transform, unfold = CosineTransform(mesh), zone.grid_of_mesh()
+    transform, unfold = CosineTransform(mesh, Workers()), zone.grid_of_mesh()
     on_sites = transform.to_sites(values)
     np.testing.assert_allclose(on_sites[unfold], np.fft.ifftn(values[unfold], axes=range(len(mesh))), atol=1e-13)
     np.testing.assert_allclose(transform.to_momenta(on_sites), values, atol=1e-12)
 
 
+@pytest.mark.parametrize("mesh", [(12, 9), (600,)])
+def test_threads_share_a_large_transform(mesh):
+    zone = hypercubic_zone(mesh, 1.0, 0.0, False, False)
+    values = np.random.default_rng(0).normal(size=(np.prod(zone.grid_shape), 2002)).view(complex)
+    on_sites, unfold = CosineTransform(mesh, Workers(3)).to_sites(values), zone.grid_of_mesh()
+    np.testing.assert_allclose(on_sites[unfold], np.fft.ifftn(values[unfold], axes=range(len(mesh))), atol=1e-13)
+
+
 def test_particle_hole_shortcut_gives_the_same_diagrams():
     def diagrams(half_filled):
         zone = hypercubic_zone((6, 4), 1.0, 0.0, False, half_filled)
-        sites, energy = Sites(Lattice(zone, Communicator(), False)), zone.in_plane[:, None, None, None]
+        sites, energy = Sites(Lattice(zone, Communicator(), False), Workers()), zone.in_plane[:, None, None, None]
         occupation = 1 / (1 + np.exp(energy))
         g = 1j * (occupation - np.array([[1], [0]])) * np.exp(-1j * energy * np.array([0.0, 0.3, 1.1]))
         g_r = sites.from_fermions(g)

@@ -5,13 +5,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
+from hpc_tpsc import run
 from hpc_tpsc.contour import BOSON, StepSlice
 from hpc_tpsc.contour.history import Rule
 from hpc_tpsc.driver.advice import discretisation_warnings
 from hpc_tpsc.errors import SolverError
 from hpc_tpsc.inputs import read_config
-from hpc_tpsc.parallel import Clock
+from hpc_tpsc.parallel import Clock, Workers
 from tests.solving import erf, simulate, table
 
 RAMP = Path(__file__).parent.parent / "jobs" / "ramp.toml"
@@ -146,6 +148,20 @@ def test_threads_change_nothing():
     source = job("dmft+tpsc", erf(1.0, 3.0, 3.0, 3.0), 2.0, 0.025, mesh=[2, 2])
     alone, threaded = table(source), table(source, "parallel.threads=6")
     np.testing.assert_allclose(threaded["D_lat"], alone["D_lat"], rtol=0, atol=1e-12)
+
+
+def test_blas_adds_no_threads_to_those_of_a_rank(monkeypatch):
+    seen, split = set(), Workers.split
+
+    def watched(workers, *arguments):
+        if not seen:
+            seen.update(pool["num_threads"] for pool in threadpool_info())
+        split(workers, *arguments)
+
+    monkeypatch.setattr(Workers, "split", watched)
+    with threadpool_limits(2):
+        run({**job("dmft", 1.0, 0.2, 0.025), "parallel": {"threads": 2}})
+    assert seen == {1}
 
 
 @pytest.mark.parametrize("steps", [1, 4, 5, 6])

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from ..driver.resources import limited_threads
+from ..driver.resources import serial_blas
 from ..inputs import Config
 from .results import Results
 from .thermalisation_curve import EquilibriumCurve
@@ -87,7 +87,7 @@ def thermalise(
     state = final_state(results, time, average)
     config = equilibrium_input(results, state)
     lowest, highest = search_range(between, config)
-    with limited_threads(1):
+    with serial_blas():
         curve = EquilibriumCurve(config, lowest, highest)
         searches = [_search(name, state, curve, config) for name in names]
 

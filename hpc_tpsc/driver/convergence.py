@@ -20,7 +20,7 @@ from .equilibrium import solve_equilibrium
 from .estimates import Estimate
 from .problem import set_up
 from .reporting import Reporter
-from .resources import limited_threads, reuse_freed_memory
+from .resources import reuse_freed_memory, serial_blas
 from .simulation import Simulation
 from .summary import describe, table_of
 
@@ -94,7 +94,7 @@ def estimate_errors(config: Config, comm: Communicator, reporter: Reporter) -> d
 def report_errors(config: Config, comm: Communicator, reporter: Reporter) -> None:
     reuse_freed_memory()
     reporter.place = "in a trial run"
-    with FailureGuard(comm, reporter.crashed), limited_threads(config.parallel.threads):
+    with FailureGuard(comm, reporter.crashed), serial_blas():
         errors = estimate_errors(config, comm, reporter)
     entries = {"": "  ".join(f"{'from ' + source:>9}" for source in errors)}
     entries |= {name: "  ".join(f"{each[name]:9.1e}" for each in errors.values()) for name in errors["mesh"]}

@@ -29,7 +29,6 @@ class Problem:
     scheme: Scheme
     drives: dict[str, Real]
     chosen: Index
-    workers: Workers
 
     @property
     def lattice(self) -> Lattice:
@@ -44,7 +43,7 @@ class Problem:
 
     def new_memory(self, basis: Basis) -> Memory:
         """A memory that holds the drives and nothing else."""
-        memory = Memory(basis, rows_needed(self.config), self.workers)
+        memory = Memory(basis, rows_needed(self.config), self.system.workers)
         for name, values in self.drives.items():
             memory.series_of(name)[0] = values
         return memory
@@ -114,8 +113,8 @@ def set_up(config: Config, comm: Communicator) -> Problem:
         full_bubble=method.bubble == "full",
         alpha_on_local=method.alpha_on == "local",
     )
-    system = System(lattice, energies, model.filling, model.mu, options)
-    return Problem(config, comm, system, scheme, drives, chosen_momenta(config, zone), Workers(config.parallel.threads))
+    system = System(lattice, energies, model.filling, model.mu, options, Workers(config.parallel.threads))
+    return Problem(config, comm, system, scheme, drives, chosen_momenta(config, zone))
 
 
 def bandwidth(config: Config, hopping_z: float | None = None) -> float:

@@ -10,9 +10,9 @@ _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 @contextmanager
-def limited_threads(threads: int) -> Iterator[None]:
-    """Hold BLAS to the threads of this rank; by itself it would start one for each core on every rank."""
-    with threadpool_limits(threads):
+def serial_blas() -> Iterator[None]:
+    """Hold BLAS to one thread. Its idle threads spin, and would take the cores from other ranks and from `Workers`."""
+    with threadpool_limits(1):
         yield
 
 

@@ -33,7 +33,7 @@ from .files import storage_errors
 from .pace import Pace
 from .problem import Problem, set_up
 from .reporting import Reporter
-from .resources import limited_threads, reuse_freed_memory
+from .resources import reuse_freed_memory, serial_blas
 from .simulation import Simulation
 from .stepping import Stepper
 from .summary import describe, gather_timings, summarise, time_by_phase
@@ -66,7 +66,7 @@ def conduct(config: Config, comm: Communicator, reporter: Reporter, request: Req
     with (
         ExitStack() as cleanup,
         FailureGuard(comm, reporter.crashed) as guard,
-        limited_threads(config.parallel.threads),
+        serial_blas(),
     ):
         if request.directory:
             cleanup.callback(request.directory.unlock)

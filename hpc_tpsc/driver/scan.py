@@ -19,7 +19,7 @@ from .estimates import Estimate
 from .observables import Line
 from .problem import set_up
 from .reporting import Reporter
-from .resources import limited_threads, reuse_freed_memory
+from .resources import reuse_freed_memory, serial_blas
 from .scan_grid import Point, describe, digest, distance, make_grid
 from .scan_table import Row, ScanTable
 from .simulation import Simulation
@@ -64,7 +64,7 @@ def solve_points(points: Sequence[Point], comm: Communicator, table: ScanTable |
         reporter = Reporter(comm)
         reporter.place = f"at {describe(point.labels)}"
         row: Row
-        with FailureGuard(comm, reporter.crashed) as guard, limited_threads(point.config.parallel.threads):
+        with FailureGuard(comm, reporter.crashed) as guard, serial_blas():
             try:
                 line, guess = _solve(point, comm, _nearest(point, converged), reporter)
             except (InputError, SolverError) as error:

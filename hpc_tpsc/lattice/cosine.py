@@ -1,20 +1,25 @@
 """The Fourier transform of functions that are even along each axis, on the grid 0 ≤ m ≤ L/2."""
 
+from functools import partial
+
 import numpy as np
 import scipy.fft
 
 from ..arrays import Complex, Real
+from ..parallel import Workers
 from .zone import multiplicity
 
 # Up to this length a matrix product beats an FFT, and its table is small.
 _LONGEST_BY_MATRIX = 512
+_FEWEST_VALUES_TO_SHARE = 2**16
 
 
 class CosineTransform:
     """f_r = ⟨e^{ikr} f_k⟩_k and its inverse, along the first axis of arrays [flattened grid, ...]."""
 
-    def __init__(self, mesh: tuple[int, ...]) -> None:
+    def __init__(self, mesh: tuple[int, ...], workers: Workers) -> None:
         self._mesh = mesh
+        self._workers = workers
         self._to_momenta = {size: _cosines(size) for size in mesh if size <= _LONGEST_BY_MATRIX}
         self._to_sites = {size: matrix / size for size, matrix in self._to_momenta.items()}
 
@@ -31,13 +36,24 @@ class CosineTransform:
         before = 1
         for size in self._mesh:
             data = data.reshape(before, size // 2 + 1, -1)
-            if size in matrices:
-                data = matrices[size] @ data
+            out = np.empty_like(data)
+            work = partial(_along_axis, size, matrices.get(size), norm, data, out)
+            if data.size < _FEWEST_VALUES_TO_SHARE:
+                work(0, data.shape[2])
             else:
-                whole = data[:, np.minimum(np.arange(size), size - np.arange(size))]
-                data = np.ascontiguousarray(scipy.fft.rfft(whole, axis=1, norm=norm).real)
+                self._workers.split(data.shape[2], work)
+            data = out
             before *= size // 2 + 1
         return data.reshape(len(values), -1).view(complex).reshape(values.shape)
+
+
+def _along_axis(size: int, matrix: Real | None, norm: str, data: Real, out: Real, start: int, stop: int) -> None:
+    """Transform data[:, m, start:stop] along m."""
+    if matrix is not None:
+        np.matmul(matrix, data[..., start:stop], out=out[..., start:stop])
+    else:
+        whole = data[:, np.minimum(np.arange(size), size - np.arange(size)), start:stop]
+        out[..., start:stop] = scipy.fft.rfft(whole, axis=1, norm=norm).real
 
 
 def _cosines(size: int) -> Real:

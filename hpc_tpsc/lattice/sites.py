@@ -8,6 +8,7 @@ alone, since A^<_r = (−1)^r (A^>_r)*.
 import numpy as np
 
 from ..arrays import Complex
+from ..parallel import Workers
 from .cosine import CosineTransform
 from .lattice import Lattice
 
@@ -15,11 +16,11 @@ from .lattice import Lattice
 class Sites:
     """The transforms of one lattice. Site 0 is the origin."""
 
-    def __init__(self, lattice: Lattice) -> None:
+    def __init__(self, lattice: Lattice, workers: Workers) -> None:
         self._lattice = lattice
         self._zone = zone = lattice.zone
         self._comm = lattice.comm
-        self._cosine = CosineTransform(zone.mesh)
+        self._cosine = CosineTransform(zone.mesh, workers)
         self._sublattice = (-1.0) ** np.indices(zone.grid_shape).sum(axis=0).reshape(-1, 1, 1, 1)
 
     def from_fermions(self, slab: Complex) -> Complex:

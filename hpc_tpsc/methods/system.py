@@ -6,6 +6,7 @@ from functools import cached_property
 from ..arrays import Complex
 from ..contour import Dispersion, Space
 from ..lattice import Lattice, Sites
+from ..parallel import Workers
 
 State = dict[str, Complex]
 """The slabs that are iterated to self-consistency. Σ(z, z′) = U(z) σ(z, z′), so that nothing is divided by U."""
@@ -37,10 +38,11 @@ class System:
     filling: float | None
     mu: float | None
     options: Options
+    workers: Workers
 
     @cached_property
     def sites(self) -> Sites:
-        return Sites(self.lattice)
+        return Sites(self.lattice, self.workers)
 
     @property
     def has_hartree(self) -> bool:
