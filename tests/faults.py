@@ -2,7 +2,7 @@
 
 KIND                        WHEN
 exception, lone-error, nan  the step before which it strikes
-SIGUSR1, SIGTERM, SIGINT    the same; at -1, before the input is read
+SIGUSR1, SIGKILL, …         the same; at -1, before the input is read
 file-size                   the bytes past which no file can grow
 kill-in-checkpoint          the number of the operation on a checkpoint's files before which SIGKILL comes
 kill-anywhere               the same, counting all calls of built-in functions during the run
@@ -20,7 +20,7 @@ import numpy as np
 from hpc_tpsc import SolverError, inputs
 from hpc_tpsc.cli import main
 from hpc_tpsc.driver import runner
-from hpc_tpsc.driver.checkpoint import CheckpointWriter
+from hpc_tpsc.driver.checkpoint import CheckpointWriter, writer
 from hpc_tpsc.driver.simulation import Simulation
 from hpc_tpsc.parallel import connect, failure
 
@@ -79,6 +79,8 @@ class Killer:
 if __name__ == "__main__":
     kind, rank, when = sys.argv[1].split(":")
     killer = None
+    # As in a large run, rows go to the disk before their checkpoint.
+    writer._AHEAD_BYTES = 1
     if connect().rank == int(rank):
         if kind == "file-size":
             resource.setrlimit(resource.RLIMIT_FSIZE, (int(when), int(when)))

@@ -11,9 +11,9 @@ import pytest
 from kill_and_resume import kill_and_resume
 from running import STEPS, assert_identical, attribute, cli, columns, contents, launch, settings, write_input
 
-from hpc_tpsc import InputError
+from hpc_tpsc import InputError, StorageError, run
 from hpc_tpsc.driver import lock
-from hpc_tpsc.driver.checkpoint import read_manifests
+from hpc_tpsc.driver.checkpoint import read_manifests, writer
 from hpc_tpsc.driver.lock import DirectoryLock
 
 EVERY_STEP = settings("checkpoint.every_seconds=0")
@@ -87,11 +87,11 @@ def test_without_a_whole_checkpoint_the_run_stops_and_touches_nothing(stopped, c
 
 
 def test_damage_that_one_rank_finds_makes_all_fall_back(source, tmp_path):
-    run = ["run", source, "-o", tmp_path, "--resume", *EVERY_STEP]
-    assert launch(*run, ranks=2).returncode == 0
+    command = ["run", source, "-o", tmp_path, "--resume", *EVERY_STEP]
+    assert launch(*command, ranks=2).returncode == 0
     table = (tmp_path / "observables.csv").read_bytes()
     damage(tmp_path / "checkpoint" / "rows-000001-1.bin", "truncated")
-    done = launch(*run, ranks=2)
+    done = launch(*command, ranks=2)
     assert done.returncode == 0
     assert done.stderr.count("rows-000001-1.bin is truncated") == 1
     assert f"Resuming from the checkpoint at step {STEPS - 1}" in done.stdout
@@ -150,6 +150,81 @@ def test_a_full_disk_loses_no_checkpoint(source, unbroken, tmp_path):
     assert "error: could not write" in done.stderr
     assert "Traceback" not in done.stderr
     assert 6 < read_manifests(tmp_path / "checkpoint")[0]["rows"] < STEPS
+    assert cli("resume", tmp_path) == 0
+    assert_identical(tmp_path, unbroken)
+
+
+@pytest.fixture
+def write_ahead(monkeypatch):
+    """Rows go to the disk after every step, as those of a large run do. Lists the writes."""
+    extend, writes = writer.extend_block, []
+
+    def listed(directory, block, arrays, wait=True):
+        writes.append(wait)
+        return extend(directory, block, arrays, wait)
+
+    monkeypatch.setattr(writer, "_AHEAD_BYTES", 1)
+    monkeypatch.setattr(writer, "extend_block", listed)
+    return writes
+
+
+def test_writing_ahead_gives_the_same_checkpoint(source, unbroken, tmp_path, write_ahead):
+    assert cli("run", source, "-o", tmp_path) == 0
+    assert write_ahead.count(False) == 2 * (STEPS - 5)
+    assert contents(tmp_path / "checkpoint") == contents(unbroken / "checkpoint")
+
+
+def test_nothing_is_written_ahead_for_a_checkpoint_that_may_never_come(source, tmp_path, write_ahead):
+    assert cli("run", source, "-o", tmp_path, *settings("checkpoint.keep=false")) == 0
+    assert write_ahead == []
+
+
+def test_rows_that_could_not_be_written_ahead_are_in_the_checkpoint(
+    source, unbroken, tmp_path, write_ahead, monkeypatch
+):
+    extend = writer.extend_block
+
+    def flaky(*arguments):
+        block = extend(*arguments)
+        if len(write_ahead) == 5:
+            raise StorageError("the disk is full")
+        return block
+
+    monkeypatch.setattr(writer, "extend_block", flaky)
+    assert cli("run", source, "-o", tmp_path) == 0
+    assert contents(tmp_path / "checkpoint") == contents(unbroken / "checkpoint")
+
+
+def test_a_kill_while_rows_are_written_ahead_loses_nothing(stopped, unbroken):
+    before = contents(stopped / "checkpoint")
+    assert launch("resume", stopped, fault="SIGKILL:0:10").returncode == -9
+    assert len(contents(stopped / "checkpoint")) == len(before) + 2
+    assert cli("resume", stopped) == 0
+    assert_identical(stopped, unbroken)
+
+
+def test_a_failed_run_takes_back_the_rows_written_ahead(stopped):
+    before = contents(stopped / "checkpoint")
+    assert launch("resume", stopped, fault="nan:0:10").returncode == 1
+    assert contents(stopped / "checkpoint") == before
+
+
+def test_rows_that_a_killed_run_wrote_ahead_are_ignored_and_removed(stopped, unbroken):
+    rows = stopped / "checkpoint" / "rows-000002-0.bin"
+    listed = rows.read_bytes()
+    rows.write_bytes(listed + b"later rows")
+    assert cli("resume", stopped) == 0
+    assert rows.read_bytes() == listed
+    assert_identical(stopped, unbroken)
+
+
+def test_an_interruption_just_after_the_manifest_keeps_its_rows(source, unbroken, tmp_path, write_ahead, monkeypatch):
+    def interrupted(*arguments):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(writer, "remove_unlisted", interrupted)
+        run(source, output=tmp_path)
     assert cli("resume", tmp_path) == 0
     assert_identical(tmp_path, unbroken)
 

@@ -49,6 +49,13 @@ class Stepper:
 
     def run(self) -> str | None:
         """Return what stopped the run before its end, if anything did."""
+        try:
+            return self._loop()
+        finally:
+            if self._checkpoints:
+                self._checkpoints.discard_unsaved()
+
+    def _loop(self) -> str | None:
         while True:
             self._simulation.check()
             self._write_table()
@@ -66,6 +73,8 @@ class Stepper:
                 return "the wall time" if request == _OUT_OF_TIME else signal.Signals(request - _SIGNAL).name
             elif request == _SAVE:
                 self._save_or_warn()
+            elif self._checkpoints and (self._config.checkpoint.keep or self._checkpoints.rows):
+                self._checkpoints.write_ahead()
             self._advance()
 
     def _write_table(self) -> None:

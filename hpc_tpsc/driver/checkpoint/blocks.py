@@ -1,7 +1,6 @@
 """A block: raw little-endian arrays, one after another, in a stretch of one file with a checksum."""
 
 import os
-import zlib
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
+from zlib_ng import zlib_ng
 
 from ...errors import StorageError
 from ..files import storage_errors
@@ -27,21 +27,31 @@ class Block(TypedDict):
     spans: Spans
 
 
-def write_block(path: Path, offset: int, spans: Spans, arrays: Iterable[NDArray[Any]]) -> Block:
-    """Write `arrays` from `offset` on, and wait until they are on the disk."""
-    checksum, flushed = 0, offset
-    with storage_errors("write", path), open(path, "r+b" if offset else "wb") as file:
-        file.seek(offset)
+def empty_block(path: Path, offset: int, spans: Spans) -> Block:
+    return Block(file=path.name, offset=offset, size=0, crc32=0, spans=spans)
+
+
+def extend_block(directory: Path, block: Block, arrays: Iterable[NDArray[Any]], wait: bool = True) -> Block:
+    """The block with `arrays` written after its end. With `wait`, all of it is then on the disk."""
+    path, checksum = directory / block["file"], block["crc32"]
+    flushed = end = block["offset"] + block["size"]
+    with storage_errors("write", path), open(path, "r+b" if end else "wb") as file:
+        if os.fstat(file.fileno()).st_size < end:
+            raise StorageError(f"{path} is truncated")
+        file.seek(end)
         for array in arrays:
             data = np.ascontiguousarray(array, array.dtype.newbyteorder("<")).reshape(-1).view(np.uint8).data
-            checksum = zlib.crc32(data, checksum)
-            file.write(data)
-            if file.tell() - flushed > _WRITE_BEHIND_BYTES:
-                _start_flushing(file.fileno(), offset, file.tell())
-                flushed = file.tell()
+            checksum = zlib_ng.crc32(data, checksum)
+            end += file.write(data)
+            if end - flushed > _WRITE_BEHIND_BYTES:
+                _start_flushing(file.fileno(), block["offset"], end)
+                flushed = end
         file.flush()
-        os.fsync(file.fileno())
-        return Block(file=path.name, offset=offset, size=file.tell() - offset, crc32=checksum, spans=spans)
+        if wait:
+            os.fsync(file.fileno())
+        else:
+            _start_flushing(file.fileno(), block["offset"], end)
+    return {**block, "size": end - block["offset"], "crc32": checksum}
 
 
 def _start_flushing(descriptor: int, start: int, stop: int) -> None:
@@ -83,7 +93,7 @@ class BlockReader:
                 if file.readinto(data) != array.nbytes:
                     raise StorageError(f"{self._path} is truncated")
         self._position += array.nbytes
-        self._checksum = zlib.crc32(data, self._checksum)
+        self._checksum = zlib_ng.crc32(data, self._checksum)
         return array
 
     def verify(self) -> None:

@@ -1,8 +1,10 @@
 """The manifest, which lists and describes a checkpoint's blocks. Putting it in place makes the checkpoint valid."""
 
 import json
+import os
 import re
 import zlib
+from itertools import chain
 from pathlib import Path
 from typing import Any, Literal, TypedDict
 
@@ -123,14 +125,18 @@ def highest_number(directory: Path) -> int:
 
 
 def remove_unlisted(directory: Path, manifests: list[Manifest]) -> None:
-    """Remove the data files that none of `manifests` needs."""
+    """Remove the data that none of `manifests` needs: whole files, and what a killed run left after its last block."""
     groups = [manifest["state"] for manifest in manifests]
     groups += [segment["blocks"] for manifest in manifests for segment in manifest["segments"]]
-    listed = {block["file"] for blocks in groups for block in blocks}
+    ends: dict[str, int] = {}
+    for block in chain(*groups):
+        ends[block["file"]] = max(ends.get(block["file"], 0), block["offset"] + block["size"])
     for path in _files(directory, _DATA_FILE):
-        if path.name not in listed:
-            with storage_errors("remove", path):
+        with storage_errors("remove", path):
+            if path.name not in ends:
                 path.unlink()
+            elif path.stat().st_size > ends[path.name]:
+                os.truncate(path, ends[path.name])
 
 
 def remove_checkpoint(directory: Path) -> None:

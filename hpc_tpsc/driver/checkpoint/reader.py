@@ -27,7 +27,7 @@ def restore(directory: Path, problem: Problem, warn: Callable[[str], object]) ->
         committed, begun = comm.on_root(lambda: (has_manifest(directory), highest_number(directory)))
         if not committed and begun <= 1:
             if begun:
-                warn(f"{directory / LATEST} is missing, as after a kill during the first checkpoint")
+                warn(f"{directory / LATEST} is missing, as after a kill before the first checkpoint was complete")
                 # The next one must be the first again, or a second such kill would look like damage.
                 comm.on_root(partial(remove_checkpoint, directory))
             return None
@@ -105,9 +105,9 @@ def _read(directory: Path, manifest: Manifest, problem: Problem) -> Memory:
     initial = {array["name"]: array for array in manifest["arrays"] if array["kind"] == "initial"}
     for segment in manifest["segments"]:
         rows = _Parts(directory, segment["blocks"], needed, {initial[name]["space"] for name in segment["histories"]})
-        for name in segment["histories"]:
-            _, halves, nodes = initial[name]["shape"]
-            for n in range(segment["start"], segment["stop"]):
+        for n in range(segment["start"], segment["stop"]):
+            for name in segment["histories"]:
+                _, halves, nodes = initial[name]["shape"]
                 slab = rows.next(initial[name]["space"], (1, halves, nodes + n + 1), initial[name]["dtype"])
                 if name in memory.histories:
                     memory.histories[name].write(n, slab)

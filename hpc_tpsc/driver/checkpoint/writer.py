@@ -1,6 +1,6 @@
 """Writing checkpoints. Each rank appends its new rows and writes its small state; rank 0 then commits them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -8,11 +8,11 @@ from typing import Any
 from numpy.typing import NDArray
 
 from ..._version import __version__
-from ...contour import Memory
+from ...contour import History, Memory
 from ...errors import StorageError
 from ..files import flush_to_disk, storage_errors
 from ..problem import Problem
-from .blocks import Block, discard_from, write_block
+from .blocks import Block, discard_from, empty_block, extend_block
 from .compatibility import past_drives
 from .layout import COMMON, momentum_checksums, own_spans
 from .manifest import (
@@ -29,9 +29,11 @@ from .manifest import (
     write_manifest,
 )
 
+_AHEAD_BYTES = 2**23
+
 
 class CheckpointWriter:
-    """Adds checkpoints to `directory`, after the one that `memory` was restored from, if any. Collective.
+    """Adds checkpoints to `directory`, after the one that `memory` was restored from, if any.
 
     `rows` is the number of real times in the latest checkpoint, or None while there is none.
     """
@@ -47,23 +49,53 @@ class CheckpointWriter:
             {"common": COMMON} if problem.comm.is_root else {}
         )
         self._ends = dict.fromkeys(self._parts, 0)
+        # For each owner, the block of rows that the next checkpoint will list, and the row that comes next in it.
+        self._ahead: dict[str, tuple[Block, int]] = {}
+        self._may_write_ahead = True
+
+    def write_ahead(self) -> None:
+        """Hand the new rows to the disk, which then works during the next steps. Not collective, and never fails."""
+        if not self._may_write_ahead:
+            return
+        with self._problem.comm.clock.phase("checkpoint"):
+            try:
+                for owner in self._parts:
+                    if self._unwritten_bytes(owner) >= _AHEAD_BYTES:
+                        self._make_directory()
+                        self._write_rows(owner, wait=False)
+            except StorageError:
+                # `save` writes these rows again, and reports the error if it lasts.
+                self._discard_rows(self._parts)
+                self._may_write_ahead = False
+
+    def discard_unsaved(self) -> None:
+        """Give back the space of the rows that were written ahead. Not collective."""
+        self._discard_rows(self._ahead)
+
+    def _discard_rows(self, owners: Iterable[str]) -> None:
+        for owner in owners:
+            discard_from(self._rows_file(owner), self._ends[owner])
+        self._ahead.clear()
 
     def save(self) -> None:
-        """Save the memory, which must be between two steps. A StorageError leaves the earlier checkpoints valid."""
+        """Save the memory, between two steps. A StorageError leaves the earlier checkpoints valid. Collective."""
         comm = self._problem.comm
         with comm.clock.phase("checkpoint"):
             try:
                 comm.on_root(self._make_directory)
                 state, rows = comm.on_each(self._write_blocks)
+                # From here on a manifest may list these rows, so an interruption must not discard them.
+                self._ahead.clear()
                 gathered = comm.gather((state, list(rows.values())))
                 comm.on_root(lambda: self._commit(gathered))
             except StorageError:
+                self._discard_rows(self._parts)
                 for owner in self._parts:
-                    discard_from(self._rows_file(owner), self._ends[owner])
                     discard_from(self._state_file(owner), 0)
                 raise
         for owner, block in rows.items():
             self._ends[owner] += block["size"]
+        self._may_write_ahead = True
         self.rows = self._memory.rows
         self._number += 1
 
@@ -80,17 +112,35 @@ class CheckpointWriter:
     def _growing(self) -> list[str]:
         return sorted(name for name, history in self._memory.histories.items() if history.has_rows)
 
+    def _spaces(self, owner: str) -> set[str]:
+        return {space for space, (start, stop) in self._parts[owner].items() if stop > start}
+
+    def _histories(self, owner: str) -> list[History]:
+        memory, spaces = self._memory, self._spaces(owner)
+        return [memory.histories[name] for name in self._growing() if memory.spaces[name] in spaces]
+
+    def _written(self, owner: str) -> tuple[Block, int]:
+        if owner in self._ahead:
+            return self._ahead[owner]
+        return empty_block(self._rows_file(owner), self._ends[owner], self._parts[owner]), self.rows or 0
+
+    def _unwritten_bytes(self, owner: str) -> int:
+        start, stop = self._written(owner)[1], self._memory.rows
+        return sum(8 * each.points * int(each.offsets[stop] - each.offsets[start]) for each in self._histories(owner))
+
+    def _write_rows(self, owner: str, wait: bool) -> Block:
+        (block, start), stop, histories = self._written(owner), self._memory.rows, self._histories(owner)
+        slabs = (history.read(n) for n in range(start, stop) for history in histories)
+        self._ahead[owner] = extend_block(self._directory, block, slabs, wait), stop
+        return self._ahead[owner][0]
+
     def _write_blocks(self) -> tuple[list[Block], dict[str, Block]]:
-        memory, times = self._memory, range(self.rows or 0, self._memory.rows)
         state, rows = [], {}
         for owner, spans in self._parts.items():
-            filled = {space for space, (start, stop) in spans.items() if stop > start}
-            if arrays := [values for array, values in _state(memory) if array["space"] in filled]:
-                state.append(write_block(self._state_file(owner), 0, spans, arrays))
-            histories = [memory.histories[name] for name in self._growing() if memory.spaces[name] in filled]
-            if histories and times:
-                slabs = (history.read(n) for history in histories for n in times)
-                rows[owner] = write_block(self._rows_file(owner), self._ends[owner], spans, slabs)
+            if arrays := [values for array, values in _state(self._memory) if array["space"] in self._spaces(owner)]:
+                state.append(extend_block(self._directory, empty_block(self._state_file(owner), 0, spans), arrays))
+            if self._histories(owner) and self._memory.rows > (self.rows or 0):
+                rows[owner] = self._write_rows(owner, wait=True)
         return state, rows
 
     def _commit(self, gathered: list[tuple[list[Block], list[Block]]]) -> None:
