@@ -13,9 +13,10 @@ from ..contour.history import history_bytes
 from ..inputs import Config
 from ..lattice import Lattice
 from ..methods import SCHEMES
-from ..parallel import Communicator
+from ..parallel import Communicator, Partition
 from .evolution import COLLISION_ROWS, PREDICTOR_ROWS
 from .problem import chosen_momenta, frequency_cutoff, make_zone, rows_needed
+from .shared_hdf5 import PAGE_BYTES
 
 _COMPLEX = 16
 # Python, the libraries and the loaded kernels.
@@ -88,7 +89,7 @@ class Estimate:
         iterates = _MIXING_SLABS / (8 if self._scheme.free_diagrams else 1)
         mixing = iterates * self._scheme.nonlocal_sigma * 2 * self.points[Space.FERMION]
         equilibrium = _COMPLEX * self.nodes * (self._in_sweep + mixing)
-        output = self.points[Space.ROOT] * self._output_memory()
+        output = self._output_memory()
         if not self._rows:
             return _BASE_BYTES + np.maximum(equilibrium, output)
         convolutions = 8 * (2 * self.nodes) ** 2 * sum(self.points[space] for space, _ in self._histories)
@@ -97,14 +98,15 @@ class Estimate:
         lasting = self.history_memory() + convolutions + 8 * self._rows * 2 * self._on_momenta
         return _BASE_BYTES + _KERNEL_BYTES + np.maximum(equilibrium, lasting + np.maximum(work, output))
 
-    def _output_memory(self) -> float:
-        """What rank 0 holds while it writes the results: maps, Matsubara functions or one two-time function."""
-        zone = self._zone
-        on_mesh = 8.0 * np.prod(zone.mesh) * (2 + 3 * len(zone.mesh))
-        maps = 8.0 * self._rows * len(zone.mirrored) * (5 if self._scheme.two_particle else 3)
-        matsubara = 4.0 * _COMPLEX * len(zone.bosons.weights) * self._config.output.matsubara
-        two_time = 5 * history_bytes(1, 2, self.nodes, self._rows)
-        return float(max(on_mesh + max(maps, matsubara), two_time))
+    def _output_memory(self) -> Real:
+        """What a rank holds while it writes the results: its maps, and Matsubara functions or one two-time function."""
+        zone, root = self._zone, self.points[Space.ROOT]
+        times = Partition.sorted(max(self._rows, 1), self._ranks).counts
+        on_mesh = 8.0 * np.prod(zone.mesh) * (2 + 3 * len(zone.mesh)) * np.maximum(root, times > 0)
+        points = len(zone.fermions.weights) + 2 * self._scheme.two_particle * len(zone.bosons.weights)
+        maps = 8.0 * times * points * (self._ranks > 1)
+        matsubara = 4.0 * _COMPLEX * len(zone.bosons.weights) * self._config.output.matsubara * root
+        return maps + np.maximum(on_mesh + matsubara, 5 * history_bytes(1, 2, self.nodes, self._rows))
 
     def checkpoint_bytes(self, rows: int | None = None) -> float:
         """The size of the checkpoint of `rows` times, by default all, with the state of the one before it."""
@@ -123,7 +125,9 @@ class Estimate:
         triangle, mixed = rows * (rows + 1) / 2, 2 * rows * self.nodes
         fermionic, bosonic = 1 + len(self._chosen) + self._scheme.impurity, 2 * pairs * (1 + len(self._chosen))
         two_time = _COMPLEX * (fermionic * (2 * triangle + mixed) + bosonic * (triangle + mixed))
-        return float(1e5 + 300 * rows + maps + matsubara + two_time)
+        # A map that fills whole pages needs one more for its checksum.
+        padding = PAGE_BYTES * (1 + 2 * pairs) * rows * (8 * np.prod(self._zone.mesh) >= PAGE_BYTES)
+        return float(1e5 + 300 * rows + maps + padding + matsubara + two_time)
 
     def _sweep_seconds(self, columns: Real | float, rows: Real | float) -> Real:
         streamed = rows * (self.nodes + rows / 2) * self._stored.max() / _HISTORY_RATE

@@ -1,32 +1,30 @@
 """Writing results.h5. docs/files.md describes its layout; a change to that needs a new FORMAT_VERSION."""
 
 import json
-import math
-import os
 import platform
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from functools import partial
+from functools import cached_property, partial
 from importlib import metadata
+from itertools import chain
 from pathlib import Path
 from typing import Any, BinaryIO
 
-import h5py
 import numpy as np
 
 from .._version import __version__
-from ..arrays import Real
+from ..arrays import Index, Real
 from ..contour import BOSON, FERMION, Memory
 from ..contour.history import node_values
 from ..errors import StorageError
-from .files import ShieldedFile
+from ..parallel import Partition
 from .observables import Line
 from .problem import Problem
+from .shared_hdf5 import Entry, SharedHdf5
 from .static import Peak, static_susceptibility
-from .two_time import Components, two_time_functions
+from .two_time import Components, local_functions, my_chosen_functions
 
 FORMAT_VERSION = 1
-_CHUNK_ELEMENTS = 2**18
 
 
 def versions() -> dict[str, str]:
@@ -51,156 +49,105 @@ def write_results(
 
     `notes` become attributes: text as it is, anything else as JSON.
     """
-    writer = _Writer(problem, memory)
-    scratch = target.with_name(target.name + ".partial") if isinstance(target, Path) else target
+    shared = SharedHdf5(target, problem.comm)
+    writer = _Writer(shared, problem, memory)
     try:
         with problem.comm.clock.phase("output"):
-            writer.on_root(lambda: writer.open(scratch, notes))
-            writer.write_series(lines or [equilibrium], slice(1, 1 + len(lines)) if lines else slice(0, 1))
+            shared.on_root(lambda: writer.begin(notes))
+            maps = writer.write_series(lines or [equilibrium], slice(1, 1 + len(lines)) if lines else slice(0, 1))
             writer.write_equilibrium(equilibrium, peak)
             writer.write_matsubara()
-            if lines:
-                writer.write_two_time(len(lines))
-            writer.on_root(writer.close)
-            if isinstance(target, Path) and isinstance(scratch, Path):
-                writer.on_root(lambda: os.replace(scratch, target))
+            two_time = writer.write_two_time(len(lines)) if lines else ()
+            shared.finish(chain(maps, two_time))
     except StorageError as error:
-        if problem.comm.is_root and isinstance(scratch, Path):
-            with suppress(OSError, RuntimeError, AttributeError):
-                writer.file.close()
-            with suppress(OSError):
-                if writer.on_disk:
-                    writer.on_disk.close()
-                scratch.unlink()
+        shared.discard()
         raise StorageError(f"could not write {target}: {error}") from None
 
 
-def _chunks(shape: tuple[int, ...]) -> tuple[int, ...]:
-    """The whole shape, with its leading axes cut into nearly equal parts if it is large."""
-    chunks = list(shape)
-    for axis, size in enumerate(shape):
-        parts = math.ceil(math.prod(chunks) / _CHUNK_ELEMENTS)
-        chunks[axis] = math.ceil(size / parts)
-    return tuple(chunks)
-
-
 class _Writer:
-    """All ranks collect the data, and rank 0 writes it."""
+    """Rank 0 collects and writes the small arrays. Of the large ones, a method returns this rank's entries."""
 
-    file: h5py.File
-    on_disk: ShieldedFile | None = None
-
-    def __init__(self, problem: Problem, memory: Memory) -> None:
+    def __init__(self, shared: SharedHdf5, problem: Problem, memory: Memory) -> None:
+        self._shared = shared
         self._problem = problem
         self._memory = memory
         self._comm = problem.comm
         self._zone = problem.lattice.zone
         self._bethe = problem.config.model.lattice == "bethe"
         self._axes = ["energy"] if self._bethe else ["kx", "ky", "kz"][: len(self._zone.mesh)]
+        self._map_names = ["n_k", "S_sp", "S_ch"] if problem.scheme.two_particle else ["n_k"]
 
-    def on_root(self, task: Callable[[], object]) -> None:
-        def guarded() -> None:
-            try:
-                task()
-            except (OSError, RuntimeError) as error:
-                raise StorageError(str(error)) from None
-            finally:
-                if self.on_disk:
-                    self.on_disk.check()
-
-        self._comm.on_root(guarded)
-
-    def open(self, target: Path | BinaryIO, notes: Mapping[str, Any]) -> None:
-        self.on_disk = ShieldedFile(target) if isinstance(target, Path) else None
-        # The layout of HDF5 1.10 has checksums on its headers, and every later library reads it.
-        self.file = h5py.File(self.on_disk or target, "w", libver=("v110", "v110"))
-        self.file.attrs.update(format="hpc_tpsc results", format_version=FORMAT_VERSION, ranks=self._comm.size)
+    def begin(self, notes: Mapping[str, Any]) -> None:
+        self._shared.open()
+        attributes = self._shared.file.attrs
+        attributes.update(format="hpc_tpsc results", format_version=FORMAT_VERSION, ranks=self._comm.size)
         for name, value in {"input": self._problem.config.to_dict(), "versions": versions(), **notes}.items():
-            self.file.attrs[name] = value if isinstance(value, str) else json.dumps(value)
-
-    def close(self) -> None:
-        self.file.close()
-        if self.on_disk:
-            self.on_disk.finish()
-
-    def _scale(self, group: str, name: str, values: Any) -> None:
-        self._dataset(group, name, [], data=values).make_scale(name)
-
-    def _scalar(self, path: str, value: float) -> h5py.Dataset:
-        """Stored in its header, which has a checksum."""
-        compact = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
-        compact.set_layout(h5py.h5d.COMPACT)
-        return self.file.create_dataset(path, data=value, dcpl=compact)
+            attributes[name] = value if isinstance(value, str) else json.dumps(value)
 
     def _mesh_scales(self, group: str) -> None:
         for name, size in zip(self._axes, self._zone.mesh, strict=True):
             energies = -2 * self._problem.config.model.t * np.cos(np.pi * np.arange(1, size + 1) / (size + 1))
-            self._scale(group, name, energies if self._bethe else 2 * np.arange(size) / size)
+            self._shared.scale(group, name, energies if self._bethe else 2 * np.arange(size) / size)
             if not self._bethe:
-                self.file[group][name].attrs["units"] = "pi"
+                self._shared.file[group][name].attrs["units"] = "pi"
 
-    def _dataset(self, group: str, name: str, axes: list[str], **options: Any) -> h5py.Dataset:
-        """With checksums. One made from its `shape` is then filled along its first axis, a whole chunk at a time."""
-        parent = self.file.require_group(group)
-        shape = np.shape(options["data"]) if "data" in options else (1, *options["shape"][1:])
-        if all(shape):
-            options |= {"chunks": _chunks(shape), "fletcher32": True}
-        dataset = parent.create_dataset(name, **options)
-        for dimension, axis in zip(dataset.dims, axes, strict=False):
-            dimension.attach_scale(parent[axis])
-        return dataset
+    @cached_property
+    def _grid_of_mesh(self) -> Index:
+        return self._zone.grid_of_mesh()
 
-    def _maps(self, entries: slice) -> dict[str, Real]:
-        """n_k and the structure factors as [time, flattened grid], on rank 0."""
-        names = ["n_k", "S_sp", "S_ch"] if self._problem.scheme.two_particle else ["n_k"]
-        found = {name: self._comm.collect(self._memory.series[name][:, entries]).T for name in names}
-        if not self._comm.is_root:
-            return {}
-        n_k = found.pop("n_k")[:, self._zone.fermions.of_grid]
-        on_grid = {name: values[:, self._zone.bosons.of_grid] for name, values in found.items()}
-        return {"n_k": np.where(self._zone.mirrored, 1 - n_k, n_k), **on_grid}
+    def _on_mesh(self, name: str, values: Real) -> Real:
+        """n_k from its values at the momenta of G, or anything else from those at the momenta of χ."""
+        zone = self._zone
+        if name != "n_k":
+            return values[zone.bosons.of_grid][self._grid_of_mesh]
+        on_grid = values[zone.fermions.of_grid]
+        return np.where(zone.mirrored, 1 - on_grid, on_grid)[self._grid_of_mesh]
 
-    def write_series(self, lines: list[Line], entries: slice) -> None:
-        maps = self._maps(entries)
+    def write_series(self, lines: list[Line], entries: slice) -> Iterator[Entry]:
+        """Each rank gets the maps of some of the times."""
+        shared, lattice, series = self._shared, self._problem.lattice, self._memory.series
 
         def write() -> None:
-            self._scale("/", "t", [line["t"] for line in lines])
+            shared.scale("/", "t", [line["t"] for line in lines])
             self._mesh_scales("/")
-            self.file.attrs["columns"] = json.dumps(list(lines[0]))
+            shared.file.attrs["columns"] = json.dumps(list(lines[0]))
             for name in list(lines[0])[1:]:
-                self._dataset("/", name, ["t"], data=[line[name] for line in lines])
-            if "sum_rule_residual" in self._memory.series:
-                self._dataset(
-                    "/", "sum_rule_residual", ["t"], data=self._memory.series["sum_rule_residual"][0, entries]
-                )
-            mesh = self._zone.grid_of_mesh()
-            # Not compressed: on a large job that would take rank 0 longer than all ranks take for the physics.
-            for name, values in maps.items():
-                shape = (len(lines), *mesh.shape)
-                dataset = self._dataset("/", name, ["t", *self._axes], shape=shape, dtype=float)
-                for n, on_grid in enumerate(values):
-                    dataset[n] = on_grid[mesh]
+                shared.array("/", name, ["t"], [line[name] for line in lines])
+            if "sum_rule_residual" in series:
+                shared.array("/", "sum_rule_residual", ["t"], series["sum_rule_residual"][0, entries])
+            for name in self._map_names:
+                shared.reserve("/", name, ["t", *self._axes], (len(lines), *self._zone.mesh), float)
 
-        self.on_root(write)
+        shared.on_root(write)
+        first = Partition.sorted(len(lines), self._comm.size).share(self._comm.rank).start
+        maps = {
+            name: self._comm.to_columns(series[name][:, entries], lattice.fermions if name == "n_k" else lattice.bosons)
+            for name in self._map_names
+        }
+        return (
+            (f"/{name}", n, self._on_mesh(name, values))
+            for name, by_point in maps.items()
+            for n, values in enumerate(by_point.T, first)
+        )
 
     def write_equilibrium(self, line: Line, peak: Peak | None) -> None:
-        maps = {name: values[0] for name, values in self._maps(slice(0, 1)).items()}
+        maps = {name: self._comm.collect(self._memory.series[name][:, 0]) for name in self._map_names}
         for name in ("chi_sp", "chi_ch") if peak else ():
-            maps[f"{name}_static"] = static_susceptibility(self._problem, self._memory, name)[self._zone.bosons.of_grid]
+            maps[f"{name}_static"] = static_susceptibility(self._problem, self._memory, name)
 
         def write() -> None:
             self._mesh_scales("equilibrium")
             for name, value in line.items():
                 if name != "t":
-                    self._scalar(f"equilibrium/{name}", value)
-            for name, on_grid in maps.items():
-                self._dataset("equilibrium", name, self._axes, data=on_grid[self._zone.grid_of_mesh()])
+                    self._shared.scalar(f"equilibrium/{name}", value)
+            for name, values in maps.items():
+                self._shared.array("equilibrium", name, self._axes, self._on_mesh(name, values))
             if peak:
-                self._scalar("equilibrium/chi_sp_peak", peak.height)
+                self._shared.scalar("equilibrium/chi_sp_peak", peak.height)
                 for axis, index, size in zip(self._axes, peak.index, self._zone.mesh, strict=True):
-                    self._scalar(f"equilibrium/peak_{axis}", 2 * index / size).attrs["units"] = "pi"
+                    self._shared.scalar(f"equilibrium/peak_{axis}", 2 * index / size).attrs["units"] = "pi"
 
-        self.on_root(write)
+        self._shared.on_root(write)
 
     def write_matsubara(self) -> None:
         memory, zone, problem = self._memory, self._zone, self._problem
@@ -215,56 +162,67 @@ class _Writer:
             omega, U = memory.basis[FERMION].matsubara(indices), problem.drives["U"][0]
             fourier = memory.basis[FERMION].fourier(indices).T
             self._mesh_scales("matsubara")
-            self._scale("matsubara", "omega_n", omega)
-            self._scale("matsubara", "point", np.arange(len(zone.bosons.weights)))
-            self._dataset("matsubara", "point_of", self._axes, data=zone.bosons.of_grid[zone.grid_of_mesh()])
-            self._dataset("matsubara", "weight", ["point"], data=zone.bosons.weights)
+            self._shared.scale("matsubara", "omega_n", omega)
+            self._shared.scale("matsubara", "point", np.arange(len(zone.bosons.weights)))
+            self._shared.array("matsubara", "point_of", self._axes, zone.bosons.of_grid[self._grid_of_mesh])
+            self._shared.array("matsubara", "weight", ["point"], zone.bosons.weights)
 
             # G and Σ are kept on one point of each particle-hole pair.
             source, image = zone.fermions.of_grid[zone.bosons.grid_index], zone.mirrored[zone.bosons.grid_index]
             if problem.scheme.impurity:
                 Sigma = U * node_values(memory.histories["sigma_imp"].initial) @ fourier
-                self._dataset("matsubara", "Sigma_imp", ["omega_n"], data=Sigma[0])
+                self._shared.array("matsubara", "Sigma_imp", ["omega_n"], Sigma[0])
             if "sigma" in at_nodes:
                 Sigma = (U * at_nodes["sigma"] @ fourier)[source]
                 Sigma.real[image] *= -1
             energies = (zone.in_plane + problem.system.energies.initial_drive * zone.out_of_plane)[source]
             G = 1 / (1j * omega + memory.series["mu G"][0, 0] - np.where(image, -energies, energies)[:, None] - Sigma)
-            self._dataset("matsubara", "Sigma", ["point", "omega_n"], data=np.broadcast_to(Sigma, G.shape))
-            self._dataset("matsubara", "G", ["point", "omega_n"], data=G)
+            self._shared.array("matsubara", "Sigma", ["point", "omega_n"], np.broadcast_to(Sigma, G.shape))
+            self._shared.array("matsubara", "G", ["point", "omega_n"], G)
             if problem.scheme.two_particle:
-                self._scale("matsubara", "nu_n", memory.basis[BOSON].matsubara(indices))
+                self._shared.scale("matsubara", "nu_n", memory.basis[BOSON].matsubara(indices))
                 cosine = memory.basis[BOSON].fourier(indices).real.T
                 for name in ("chi_sp", "chi_ch"):
-                    self._dataset("matsubara", name, ["point", "nu_n"], data=-at_nodes[name] @ cosine)
+                    self._shared.array("matsubara", name, ["point", "nu_n"], -at_nodes[name] @ cosine)
 
-        self.on_root(write)
+        self._shared.on_root(write)
 
-    def write_two_time(self, rows: int) -> None:
-        basis = self._memory.basis
+    def write_two_time(self, rows: int) -> Iterator[Entry]:
+        """Each rank keeps the momenta that it owns."""
+        shared, basis, chosen = self._shared, self._memory.basis, self._problem.chosen
 
         def begin() -> None:
-            group = self.file.create_group("two_time")
+            group = shared.file.create_group("two_time")
             group.attrs.update(beta=basis.beta, cutoff=basis.cutoff, nodes=basis.nodes)
             group.attrs["particle_hole"] = int(self._zone.particle_hole)
-            self._scale("two_time", "stored", np.arange(len(chosen)))
-            self._scale("two_time", "axis", np.arange(chosen.shape[1]))
-            self._dataset("two_time", "mesh_index", ["stored", "axis"], data=chosen)
+            shared.scale("two_time", "stored", np.arange(len(chosen)))
+            shared.scale("two_time", "axis", np.arange(chosen.shape[1]))
+            shared.array("two_time", "mesh_index", ["stored", "axis"], chosen)
 
-        def write(name: str, momentum: int, momenta: int, components: Components) -> None:
-            group = f"two_time/{name}"
-            if momentum == 0:
-                self._scale(group, "momentum", np.arange(momenta))
-                self._scale(group, "t", self.file["t"][...])
-                self._scale(group, "pair", np.arange(rows * (rows + 1) // 2, dtype=np.int32))
-                self._scale(group, "tau", np.concatenate([basis.tau, basis.beta - basis.tau[::-1]]))
-                for part, values in components.items():
-                    axes = {"mixed": ["t", "tau"], "matsubara": ["tau"]}.get(part, ["pair"])
-                    self._dataset(group, part, ["momentum", *axes], shape=(momenta, *values.shape), dtype=values.dtype)
+        def scales(group: str, momenta: int) -> None:
+            shared.scale(group, "momentum", np.arange(momenta))
+            shared.scale(group, "t", shared.file["t"][...])
+            shared.scale(group, "pair", np.arange(rows * (rows + 1) // 2, dtype=np.int32))
+            shared.scale(group, "tau", np.concatenate([basis.tau, basis.beta - basis.tau[::-1]]))
+
+        def write(name: str, components: Components) -> None:
+            """A local function, and room for the same function at the chosen momenta."""
+            local = f"two_time/{name}" if name == "Sigma_imp" else f"two_time/{name}_local"
+            resolved = f"two_time/{name}" if name != "Sigma_imp" and len(chosen) else None
+            scales(local, 1)
+            if resolved:
+                scales(resolved, len(chosen))
             for part, values in components.items():
-                self.file[group][part][momentum] = values
+                axes = ["momentum", *{"mixed": ["t", "tau"], "matsubara": ["tau"]}.get(part, ["pair"])]
+                shared.array(local, part, axes, values[None])
+                if resolved:
+                    shared.reserve(resolved, part, axes, (len(chosen), *values.shape), values.dtype)
 
-        chosen = self._problem.chosen
-        self.on_root(begin)
-        for function in two_time_functions(self._problem, self._memory, rows):
-            self.on_root(partial(write, *function))
+        shared.on_root(begin)
+        for function in local_functions(self._problem, self._memory, rows):
+            shared.on_root(partial(write, *function))
+        return (
+            (f"/two_time/{name}/{part}", momentum, values)
+            for name, momentum, components in my_chosen_functions(self._problem, self._memory, rows)
+            for part, values in components.items()
+        )

@@ -12,38 +12,43 @@ Components = dict[str, Complex]
 """`greater` and, for fermions, `lesser` [n(n + 1)/2 + j]; `mixed` [n, τ]; `matsubara` [τ]. τ ascends from 0 to β."""
 
 
-def two_time_functions(problem: Problem, memory: Memory, rows: int) -> Iterator[tuple[str, int, int, Components]]:
-    """Yield (name, momentum, number of momenta, components); the components are filled on rank 0. Collective."""
-    lattice, zone, comm = problem.lattice, problem.lattice.zone, problem.comm
-    places = zone.grid_of(problem.chosen)
+def local_functions(problem: Problem, memory: Memory, rows: int) -> Iterator[tuple[str, Components]]:
+    """The means of G and χ over the mesh, and Σ_imp, by name. The components are right on rank 0. Collective."""
+    lattice, comm = problem.lattice, problem.comm
 
-    def at_point(history: History | None, weights: Real, image: bool = False) -> Components:
-        """One rank has the point, and sends it."""
-        mine = _parts(history, weights, rows) if history is not None and weights.any() else None
-        found = [parts for parts in comm.gather(mine) if parts is not None]
-        return _components(*(_image(part) if image else part for part in found[0])) if found else {}
-
-    def mean(history: History, weights: Real, with_image: bool = False) -> Components:
-        parts = [comm.sum_on_root(part) for part in _parts(history, weights, rows)]
+    def mean(name: str, weights: Real, with_image: bool = False) -> Components:
+        parts = [comm.sum_on_root(part) for part in _parts(memory.histories[name], weights, rows)]
         return _components(*((part + _image(part)) / 2 if with_image else part for part in parts))
 
-    G = memory.histories["G"]
-    yield "G_local", 0, 1, mean(G, lattice.fermion_weights, with_image=zone.particle_hole)
-    for index, place in enumerate(places):
-        weights = _one_hot(_numbers(lattice.my_fermions), zone.fermions.of_grid[place])
-        yield "G", index, len(places), at_point(G, weights, image=zone.mirrored[place])
-    if problem.scheme.impurity:
-        yield "Sigma_imp", 0, 1, at_point(memory.histories.get("Sigma_imp"), np.ones(1))
+    def on_root(name: str) -> Components:
+        return _components(*_parts(memory.histories[name], np.ones(1), rows)) if comm.is_root else {}
 
-    for name in ("chi_sp", "chi_ch") if problem.scheme.two_particle else ():
-        if problem.system.options.exact_bse:
-            yield f"{name}_local", 0, 1, mean(memory.histories[name], lattice.boson_weights)
-            chi, points = memory.histories[name], _numbers(lattice.my_bosons)
-        else:
-            yield f"{name}_local", 0, 1, at_point(memory.histories.get(f"{name} local"), np.ones(1))
-            chi, points = memory.histories[f"{name} chosen"], problem.my_chosen_bosons
-        for index, place in enumerate(places):
-            yield name, index, len(places), at_point(chi, _one_hot(points, zone.bosons.of_grid[place]))
+    yield "G", mean("G", lattice.fermion_weights, with_image=lattice.zone.particle_hole)
+    if problem.scheme.impurity:
+        yield "Sigma_imp", on_root("Sigma_imp")
+    for name in _susceptibilities(problem):
+        yield name, mean(name, lattice.boson_weights) if problem.system.options.exact_bse else on_root(f"{name} local")
+
+
+def my_chosen_functions(problem: Problem, memory: Memory, rows: int) -> Iterator[tuple[str, int, Components]]:
+    """(name, number of the momentum, components) of G and χ at those chosen momenta that this rank owns."""
+    lattice, zone = problem.lattice, problem.lattice.zone
+    places = zone.grid_of(problem.chosen)
+    held = {"G": ("G", _numbers(lattice.my_fermions), zone.fermions)}
+    for name in _susceptibilities(problem):
+        exact = problem.system.options.exact_bse
+        points = _numbers(lattice.my_bosons) if exact else problem.my_chosen_bosons
+        held[name] = (name if exact else f"{name} chosen", points, zone.bosons)
+    for name, (history, points, momenta) in held.items():
+        for number, place in enumerate(places):
+            if (weights := (points == momenta.of_grid[place]).astype(float)).any():
+                parts = _parts(memory.histories[history], weights, rows)
+                is_image = name == "G" and zone.mirrored[place]
+                yield name, number, _components(*(map(_image, parts) if is_image else parts))
+
+
+def _susceptibilities(problem: Problem) -> tuple[str, ...]:
+    return ("chi_sp", "chi_ch") if problem.scheme.two_particle else ()
 
 
 def _image(part: Complex) -> Complex:
@@ -53,10 +58,6 @@ def _image(part: Complex) -> Complex:
 
 def _numbers(share: slice) -> Index:
     return np.arange(share.start, share.stop)
-
-
-def _one_hot(points: Index, wanted: int) -> Real:
-    return (points == wanted).astype(float)
 
 
 def _parts(history: History, weights: Real, rows: int) -> tuple[Complex, Complex, Complex]:

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Complex, Real
+from ..arrays import Complex, Index, Real
 from ..errors import InputError, SolverError, StorageError
 from .clock import Clock
 from .partition import Partition
@@ -154,16 +154,16 @@ class Communicator:
             result = self.start_on_root(lambda: finder(total))
         return result()
 
-    def to_columns(self, mine: Complex, points: Partition) -> Complex:
+    def to_columns(self, mine: NDArray[Number], points: Partition) -> NDArray[Number]:
         """Turn [my points, ..., all columns] into [all points, ..., my columns]."""
         if self.size == 1:
             return mine
         widths = Partition.sorted(mine.shape[-1], self.size).counts
         with self.clock.phase("communication"):
-            packed = np.empty(mine.size, complex)
+            packed = np.empty(mine.size, mine.dtype)
             for in_message, in_slab in self._by_rank(packed, np.ascontiguousarray(mine)):
                 in_message[...] = in_slab
-        turned = np.empty((points.total, *mine.shape[1:-1], widths[self.rank]), complex)
+        turned = np.empty((points.total, *mine.shape[1:-1], widths[self.rank]), mine.dtype)
         self._exchange(packed, widths * prod(mine.shape[:-1]), turned, points.counts * prod(turned.shape[1:]))
         return turned
 
@@ -180,7 +180,7 @@ class Communicator:
                 in_slab[...] = in_message
         return mine
 
-    def _by_rank(self, packed: Complex, slab: Complex) -> Iterator[tuple[Complex, Complex]]:
+    def _by_rank(self, packed: NDArray[Any], slab: NDArray[Any]) -> Iterator[tuple[NDArray[Any], NDArray[Any]]]:
         """Matching views [rank, line, column] of the messages and the slab.
 
         The ranks' shares of the columns have only two widths, so two copies pack them for any number of ranks.
@@ -193,8 +193,8 @@ class Communicator:
             yield packed[lines * start : lines * stop].reshape(ranks, lines, width), in_slab
             start = stop
 
-    def _exchange(self, outgoing: Complex, sent: NDArray[Any], incoming: Complex, received: NDArray[Any]) -> None:
-        with self._collective("alltoall", 16 * int(sent.sum() - sent[self.rank]), large=True):
+    def _exchange(self, outgoing: NDArray[Any], sent: Index, incoming: NDArray[Any], received: Index) -> None:
+        with self._collective("alltoall", outgoing.itemsize * int(sent.sum() - sent[self.rank]), large=True):
             self._mpi.Alltoallv([np.ascontiguousarray(outgoing), sent], [incoming, received])
 
     def collect(self, mine: NDArray[Any]) -> NDArray[Any]:

@@ -1,0 +1,220 @@
+"""One HDF5 file that all ranks write, with a serial HDF5 library.
+
+Rank 0 lays the file out, and leaves holes for the large arrays. Each rank then writes its own chunks into those.
+"""
+
+import io
+import math
+import mmap
+import os
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import h5py
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from ..arrays import Index
+from ..errors import StorageError
+from ..parallel import Communicator
+from .files import PARTIAL
+from .hdf5_chunks import CHECKSUM_BYTES, Shape, chunk_origins, chunk_shape, stored_chunks
+
+Entry = tuple[str, int, NDArray[Any]]
+"""The path of a dataset, an index along its first axis, and the values there."""
+_Piece = tuple[int, NDArray[np.uint8]]
+
+# A network file system may write back whole pages, so two nodes must not write into one. Chunks of at least a page
+# start on a page of their own; smaller ones go through rank 0, afterwards.
+PAGE_BYTES = mmap.PAGESIZE
+
+
+class SharedHdf5:
+    """`on_root` builds the file, and `finish` fills it and gives it its name. Both are collective.
+
+    The other methods and `file` are for the tasks of `on_root`. A target that is a stream exists on rank 0 alone.
+    """
+
+    file: h5py.File
+
+    def __init__(self, target: Path | BinaryIO, comm: Communicator) -> None:
+        self._target = target
+        self._comm = comm
+        self._scratch = target.with_name(target.name + PARTIAL) if isinstance(target, Path) else target
+        self._on_disk: _ShieldedFile | None = None
+        self._places: dict[str, Index] = {}
+
+    def on_root(self, task: Callable[[], object]) -> None:
+        def guarded() -> None:
+            try:
+                with _as_storage_error():
+                    task()
+            finally:
+                if self._on_disk:
+                    self._on_disk.check()
+
+        self._comm.on_root(guarded)
+
+    def open(self) -> None:
+        self._on_disk = _ShieldedFile(self._scratch) if isinstance(self._scratch, Path) else None
+        # The layout of HDF5 1.10 has checksums on its headers, and every later library reads it.
+        self.file = h5py.File(
+            self._on_disk or self._scratch, "w", libver=("v110", "v110"),
+            alignment_threshold=PAGE_BYTES, alignment_interval=PAGE_BYTES,
+        )  # fmt: skip
+
+    def scalar(self, path: str, value: float) -> h5py.Dataset:
+        """Stored in its header, which has a checksum."""
+        compact = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+        compact.set_layout(h5py.h5d.COMPACT)
+        return self.file.create_dataset(path, data=value, dcpl=compact)
+
+    def scale(self, group: str, name: str, values: Any) -> None:
+        self.array(group, name, [], values).make_scale(name)
+
+    def array(self, group: str, name: str, axes: list[str], values: Any) -> h5py.Dataset:
+        """With checksums, and the group's scales `axes`."""
+        shape = np.shape(values)
+        layout = {"chunks": chunk_shape(shape), "fletcher32": True} if all(shape) else {}
+        return self._dataset(group, name, axes, data=values, **layout)
+
+    def reserve(self, group: str, name: str, axes: list[str], shape: Shape, dtype: DTypeLike) -> None:
+        """Make room for an array whose entries the ranks give to `finish`."""
+        chunk, origins = chunk_shape(shape[1:]), chunk_origins(shape[1:])
+        dataset = self._dataset(group, name, axes, shape=shape, dtype=dtype, chunks=(1, *chunk), fletcher32=True)
+        # Zeros would pass their checksum. A chunk that is never filled must fail it.
+        hole = np.zeros(math.prod(chunk) * dataset.dtype.itemsize + CHECKSUM_BYTES, np.uint8)
+        hole[-1] = 1
+        if self._on_disk:
+            self._on_disk.hole = hole
+        places = np.empty((shape[0], len(origins)), int)
+        for entry, number in np.ndindex(places.shape):
+            dataset.id.write_direct_chunk((entry, *origins[number]), hole)
+            places[entry, number] = dataset.id.get_chunk_info_by_coord((entry, *origins[number])).byte_offset
+        self._places[dataset.name] = places
+
+    def _dataset(self, group: str, name: str, axes: list[str], **options: Any) -> h5py.Dataset:
+        parent = self.file.require_group(group)
+        dataset = parent.create_dataset(name, **options)
+        for dimension, axis in zip(dataset.dims, axes, strict=False):
+            dimension.attach_scale(parent[axis])
+        return dataset
+
+    def finish(self, entries: Iterable[Entry]) -> None:
+        """Each entry of the reserved arrays comes from one rank. Making them holds no collective."""
+        self.on_root(self._close_layout)
+        places = self._comm.broadcast(self._places)
+        pieces = (
+            (int(place), chunk)
+            for path, index, values in entries
+            for place, chunk in zip(places[path][index], stored_chunks(values), strict=True)
+        )
+        rest = self._comm.gather(self._comm.on_each(lambda: self._write_own(pieces)))
+        self.on_root(lambda: self._write_rest(piece for of_rank in rest for piece in of_rank))
+
+    def _close_layout(self) -> None:
+        self.file.close()
+        if self._on_disk:
+            self._on_disk.finish()
+
+    def _write_own(self, pieces: Iterable[_Piece]) -> list[_Piece]:
+        """Return those that this rank has to leave to rank 0."""
+        rest, in_memory = [], not isinstance(self._scratch, Path)
+        with _as_storage_error(), ExitStack() as opened:
+            stream = None
+            if self._comm.is_root or not in_memory:
+                # A node may not see the directory, or not yet the new file.
+                with suppress(FileNotFoundError):
+                    stream = opened.enter_context(self._reopened())
+            for place, chunk in pieces:
+                if stream is None or (chunk.nbytes < PAGE_BYTES and not in_memory):
+                    rest.append((place, chunk))
+                else:
+                    _write_at(stream, place, chunk)
+        return rest
+
+    def _write_rest(self, pieces: Iterable[_Piece]) -> None:
+        with self._reopened() as stream:
+            for place, chunk in pieces:
+                _write_at(stream, place, chunk)
+        if isinstance(self._scratch, Path) and isinstance(self._target, Path):
+            os.replace(self._scratch, self._target)
+
+    @contextmanager
+    def _reopened(self) -> Iterator[BinaryIO]:
+        """What is written is on the disk at the end of the block."""
+        if not isinstance(self._scratch, Path):
+            yield self._scratch
+            return
+        with open(os.open(self._scratch, os.O_WRONLY), "wb") as stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+
+    def discard(self) -> None:
+        """Leave nothing behind after a failure. Not collective."""
+        if self._comm.is_root and isinstance(self._scratch, Path):
+            with suppress(OSError, RuntimeError, AttributeError):
+                self.file.close()
+            with suppress(OSError):
+                if self._on_disk:
+                    self._on_disk.close()
+                self._scratch.unlink()
+
+
+def _write_at(stream: BinaryIO, place: int, chunk: NDArray[np.uint8]) -> None:
+    stream.seek(place)
+    stream.write(chunk.data)
+
+
+@contextmanager
+def _as_storage_error() -> Iterator[None]:
+    try:
+        yield
+    except (OSError, RuntimeError) as error:
+        raise StorageError(getattr(error, "strerror", None) or str(error)) from None
+
+
+class _ShieldedFile(io.FileIO):
+    """A new file for HDF5 to write to, which keeps a failed write from it until `check` is called.
+
+    HDF5 does not recover from one: it drops the error where it closes a dataset, and may crash when Python exits.
+    Of the array `hole`, only the checksum at its end is written.
+    """
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path, "w+")
+        self._failure: OSError | None = None
+        self.hole = np.empty(0, np.uint8)
+
+    def write(self, data: Any) -> int:
+        rest = memoryview(data).cast("B")
+        size = len(rest)
+        if size == len(self.hole) and np.may_share_memory(rest, self.hole):
+            self.seek(size - CHECKSUM_BYTES, os.SEEK_CUR)
+            rest = rest[-CHECKSUM_BYTES:]
+        try:
+            while rest and not self._failure:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self._failure = error.with_traceback(None)
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self._failure = self._failure or error.with_traceback(None)
+            return size or 0
+
+    def check(self) -> None:
+        if self._failure:
+            raise StorageError(self._failure.strerror)
+
+    def finish(self) -> None:
+        """Close the file once all of it is on the disk."""
+        self.check()
+        os.fsync(self.fileno())
+        self.close()
