@@ -123,7 +123,8 @@ class History:
         """
         # With more threads than points, the rows are cut into bands of equal area, whose parts add up.
         bands = max(1, min(self._workers.threads // max(self.points, 1), len(stored) // _FEWEST_ROWS_PER_THREAD))
-        edges = np.rint(np.sqrt(np.linspace(stored.start**2, stored.stop**2, bands + 1))).astype(int)
+        area = (stored.stop**2 - stored.start**2) / bands
+        edges = [round((stored.start**2 + band * area) ** 0.5) for band in range(bands + 1)]
         out = np.empty((bands, self.points, len(rule.rows), self.halves, a.shape[3]), complex)
         data, offsets = self.data, self.offsets
         shared = (

@@ -1,6 +1,7 @@
 """Contiguous shares of a range."""
 
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -22,12 +23,13 @@ class Partition:
         return cls(np.maximum(bounds, 0))
 
     @classmethod
+    @lru_cache(maxsize=4)
     def sorted(cls, items: int, parts: int) -> "Partition":
         """Equal shares, with all the smaller ones first."""
         share, left = divmod(items, parts)
         return cls(np.arange(parts + 1) * share + np.maximum(np.arange(parts + 1) - (parts - left), 0))
 
-    @property
+    @cached_property
     def counts(self) -> Index:
         return np.diff(self.bounds)
 

@@ -18,8 +18,8 @@ from .packing import element, pack, position, unpack
 from .simd import LANES, add_product, load, prefetch, splat, store, subtract_product, sum_lanes
 
 _BAND = 6
-_AHEAD = 1024
-"""How many doubles ahead of the loop the history is requested from memory."""
+_AHEAD = 128
+"""How many doubles ahead of the loop the history is requested from memory. On Zen 3, 1024 is 10 to 20% slower."""
 
 
 @helper
