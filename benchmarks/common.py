@@ -8,6 +8,8 @@ import shlex
 import subprocess
 import sys
 from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import product
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -74,20 +76,25 @@ def best_seconds(work: Callable[[], object], repeats: int = 5) -> float:
 
 
 @numba.njit
-def _read(values: np.ndarray) -> float:
+def _read(values: np.ndarray, streams: int, ahead: int) -> float:
     even = odd = splat(0.0)
-    for at in range(0, len(values), 2 * LANES):
-        prefetch(values, at + 1024)
-        prefetch(values, at + 1024 + LANES)
-        even = add_product(even, load(values, at), splat(1.0))
-        odd = add_product(odd, load(values, at + LANES), splat(1.0))
+    length = len(values) // streams
+    for first in range(0, length, 2 * LANES):
+        for stream in range(streams):
+            at = first + stream * length
+            if ahead:
+                prefetch(values, at + ahead)
+                prefetch(values, at + ahead + LANES)
+            even = add_product(even, load(values, at), splat(1.0))
+            odd = add_product(odd, load(values, at + LANES), splat(1.0))
     return sum_lanes(even, odd)
 
 
 def read_bandwidth() -> float:
-    """Bytes per second at which one core sums 1 GiB, with vector loads and prefetching."""
+    """Bytes per second at which one core sums 1 GiB, at the best number of streams and distance of prefetching."""
     values = np.ones(2**27)
-    return values.nbytes / best_seconds(lambda: _read(values), 8)
+    ways = product((1, 2), (0, 128, 1024))
+    return values.nbytes / min(best_seconds(partial(_read, values, *way), 3) for way in ways)
 
 
 def start_job(launcher: str, ranks: int, changes: Sequence[str]) -> Callable[[], dict[str, Any]]:

@@ -1,7 +1,7 @@
 """A cost model of the half-filled dmft+tpsc ramp, checked against counts on a few ranks and projected to many.
 
 The bytes and messages of each step follow from the sizes, and must equal what the ranks count. The rates of one core
-are measured here. The network and the memory bandwidth of a full node are assumptions, which flags set.
+are measured here. The network, the file system and the memory bandwidth of a full node are assumptions, set by flags.
 """
 
 import json
@@ -19,7 +19,7 @@ from matplotlib.figure import Figure
 from hpc_tpsc.contour.history import history_bytes
 from hpc_tpsc.driver.equilibrium import solve_equilibrium
 from hpc_tpsc.driver.evolution import advance
-from hpc_tpsc.driver.problem import make_zone, set_up
+from hpc_tpsc.driver.problem import chosen_momenta, make_zone, set_up
 from hpc_tpsc.driver.resources import serial_blas
 from hpc_tpsc.inputs import read_config
 from hpc_tpsc.lattice import Lattice
@@ -39,9 +39,10 @@ class Shares:
     nodes: int
 
     def __post_init__(self) -> None:
-        self.zone, planned = make_zone(read_config(RAMP, self.changes)), Communicator()
+        self.config = read_config(RAMP, self.changes)
+        self.zone, planned = make_zone(self.config), Communicator()
         planned.size = self.ranks
-        lattice = Lattice(self.zone, planned, True)
+        self.lattice = lattice = Lattice(self.zone, planned, True)
         self.fermions, self.bosons = lattice.fermions.counts, lattice.bosons.counts
         self.lines = 2 * self.fermions + self.bosons
 
@@ -61,6 +62,16 @@ class Shares:
             "rows": float(self.lines.max() * columns),
             "transforms": float(per_column * np.ceil(columns / self.ranks)),
         }
+
+    def output_bytes(self, rows: int) -> tuple[float, np.ndarray]:
+        """Of results.h5: the local and Matsubara functions of rank 0, and each rank's maps and chosen momenta."""
+        zone, triangle = self.zone, 8.0 * rows**2
+        places = zone.grid_of(chosen_momenta(self.config, zone))
+        fermions = np.histogram(zone.fermions.of_grid[places], self.lattice.fermions.bounds)[0]
+        bosons = np.histogram(zone.bosons.of_grid[places], self.lattice.bosons.bounds)[0]
+        maps = 3 * 8.0 * np.prod(zone.mesh) * Partition.sorted(rows, self.ranks).counts
+        matsubara = 48 * len(zone.bosons.weights) * self.config.output.matsubara
+        return 6 * triangle + matsubara + 8.0 * 6 * np.prod(zone.mesh), maps + 2 * triangle * (fermions + bosons)
 
 
 def calls_of_a_step(sweeps: int) -> dict[str, int]:
@@ -107,11 +118,6 @@ def total_work(shares: Shares, sweeps: list[int]) -> Counter[str]:
     return total
 
 
-def output_values(shares: Shares, rows: int) -> float:
-    """The doubles in results.h5: three maps, and about 50 momenta of G and of both χ."""
-    return 3.0 * rows * np.prod(shares.zone.mesh) + 50 * 4 * rows**2
-
-
 def calibrate(launcher: str) -> dict[str, Any]:
     """Seconds per unit of work, from the yardstick; and what does not shrink with the ranks, from a 2×2 mesh."""
     pattern = counted(launcher, 1, [*YARDSTICK, "model.mesh=[16,16]"])
@@ -125,7 +131,7 @@ def calibrate(launcher: str) -> dict[str, Any]:
         "history": phases["history"] / work["history"],
         "rows": sum(phases[name] for name in ROW_PHASES) / work["rows"],
         "transforms": phases["transforms"] / work["transforms"],
-        "output": phases["output"] / output_values(shares, len(pattern["sweeps"])),
+        "output": phases["output"] / float(sum(map(np.sum, shares.output_bytes(len(pattern["sweeps"]))))),
         "impurity": phases["impurity"],
         "replicated": tiny["seconds"] - sum(tiny["ranks"][0]["phases"][name] for name in ("impurity", "output")),
     }
@@ -140,13 +146,15 @@ def project(mesh: list[int], ranks: int, rates: dict[str, Any], assumed: dict[st
         calls = calls_of_a_step(times)
         messages += calls["alltoall"] * (ranks - 1) + 2 * np.log2(ranks) * sum(calls.values())
         sent += times * shares.exchanged_bytes(n).max()
+    on_root, shared = shares.output_bytes(len(sweeps))
     return {
         "history": work["history"] * max(rates["history"], 1 / assumed["memory_bandwidth"]),
         "rows": work["rows"] * rates["rows"],
         "transforms": work["transforms"] * rates["transforms"],
         "messages": messages * assumed["latency"] + sent / assumed["network_bandwidth"],
         "replicated": rates["replicated"],
-        "rank 0": rates["impurity"] + rates["output"] * output_values(shares, len(sweeps)),
+        "output": max(rates["output"] * shared.max(), shared.sum() / assumed["disk_bandwidth"]),
+        "rank 0": rates["impurity"] + rates["output"] * on_root,
     }
 
 
@@ -156,6 +164,7 @@ def main() -> None:
     flags.add_argument("--latency", type=float, default=1e-6, help="seconds per message")
     flags.add_argument("--network-bandwidth", type=float, default=2e8, help="bytes per second and rank")
     flags.add_argument("--memory-bandwidth", type=float, default=4e9, help="bytes per second and rank, on a full node")
+    flags.add_argument("--disk-bandwidth", type=float, default=2e9, help="bytes per second into one file, in all")
     flags.add_argument("--count", nargs="+", help="(used by the launched ranks)")
     arguments = flags.parse_args()
     if arguments.count:
@@ -165,7 +174,7 @@ def main() -> None:
     for ranks in arguments.ranks:
         check_counts(arguments.launcher, ranks)
     rates = calibrate(arguments.launcher)
-    assumed = {name: getattr(arguments, name) for name in ("latency", "network_bandwidth", "memory_bandwidth")}
+    assumed = {name: value for name, value in vars(arguments).items() if name.endswith(("latency", "bandwidth"))}
 
     counts, results = [2**power for power in range(4, 11)], {}
     figure = Figure(figsize=(9, 3.8), layout="constrained")
