@@ -15,11 +15,16 @@ import numpy as np
 from ...arrays import Complex, Index, Real
 from .jit import helper, kernel
 from .packing import element, pack, position, unpack
-from .simd import LANES, add_product, load, prefetch, splat, store, subtract_product, sum_lanes
+from .simd import LANES, add_product, load, prefetch, prefetch_distance, splat, store, subtract_product, sum_lanes
 
 _BAND = 6
-_AHEAD = 128
-"""How many doubles ahead of the loop the history is requested from memory. On Zen 3, 1024 is 10 to 20% slower."""
+
+
+@helper
+def _request(values: Real, first: int, count: int) -> None:
+    """Start to bring values.flat[first : first + count] from memory."""
+    for at in range(0, count, LANES):
+        prefetch(values, first + at)
 
 
 @helper
@@ -94,8 +99,7 @@ def _stream_two_halves(history: Real, offset: int, length: int, a: Real, a_rho: 
     re_1 = re_2 = im_1 = im_2 = splat(0.0)
     for at in range(0, length, 4 * LANES):
         here = offset + at
-        for line in range(4):
-            prefetch(history, here + _AHEAD + line * LANES)
+        _request(history, here + prefetch_distance(), 4 * LANES)
         b_re, b_im = load(history, here), load(history, here + LANES)
         a_re, a_im = load(a, at + 2 * LANES), load(a, at + 3 * LANES)
         re_1 = add_product(add_product(re_1, a_re, b_re), a_im, b_im)
@@ -119,8 +123,7 @@ def _stream_one_half(history: Real, offset: int, length: int, a: Real, a_rho: fl
     im_1 = im_2 = splat(0.0)
     for at in range(0, length, 2 * LANES):
         here = offset + at
-        prefetch(history, here + _AHEAD)
-        prefetch(history, here + _AHEAD + LANES)
+        _request(history, here + prefetch_distance(), 2 * LANES)
         b_re, b_im = load(history, here), load(history, here + LANES)
         im_1 = add_product(im_1, load(a, at), b_im)
         im_2 = add_product(im_2, load(a, at + LANES), b_re)
@@ -214,11 +217,14 @@ def multiply(
     weighted, ends = np.empty((halves, columns), np.complex128), np.empty((halves, columns), np.complex128)
     for point in range(start, stop):
         history = data[point]
+        _request(history, offsets[first], prefetch_distance())
         for r in range(out.shape[1]):
             row, result = a[min(point, a.shape[0] - 1), min(r, a.shape[1] - 1)], out[point, r]
             if point == start or a.shape[0] > 1 or out.shape[1] > 1:
                 weigh(row, factor[r], weights[r], overlap, mixed, weighted)
                 pack(weighted, columns, packed, 0)
+            if first == 0:
+                _request(initial[point], 0, 4 * nodes * nodes)
             sums[:] = 0.0
             ends[:] = 0.0
             if halves == 2:

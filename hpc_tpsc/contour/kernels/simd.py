@@ -86,6 +86,26 @@ def store_parts(_typing: Any, array: Any, index: Any, real: Any, imaginary: Any)
     return types.void(array, types.intp, vector, vector), emit
 
 
+def _prefetching(context: Any) -> tuple[int, int]:
+    """LLVM's locality hint (3 is the first cache level, 2 the second) and the distance in doubles, for the target.
+
+    Zen 4 streams 40% faster with the far setting than with the near one, and Zen 3 is 10 to 20% faster with a near
+    distance than with a far one. AVX-512 tells them apart. Neither setting changes a result.
+    """
+    _, _, features = context.codegen().magic_tuple()
+    return (2, 768) if "+avx512f" in features.split(",") else (3, 128)
+
+
+@intrinsic
+def prefetch_distance(_typing: Any) -> Any:
+    """How many doubles ahead of a streaming loop to `prefetch`."""
+
+    def emit(context: Any, _builder: Any, _signature: Any, _arguments: Any) -> Any:
+        return context.get_constant(types.intp, _prefetching(context)[1])
+
+    return types.intp(), emit
+
+
 @intrinsic
 def prefetch(_typing: Any, array: Any, index: Any) -> Any:
     """Ask for the cache line of array[index]. The index may lie past the end."""
@@ -94,7 +114,7 @@ def prefetch(_typing: Any, array: Any, index: Any) -> Any:
         address = _address(context, builder, signature, arguments, ir.IntType(8))
         kind = ir.FunctionType(ir.VoidType(), [address.type, _INT, _INT, _INT])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [address, _INT(0), _INT(3), _INT(1)])
+        builder.call(function, [address, _INT(0), _INT(_prefetching(context)[0]), _INT(1)])
 
     return types.void(array, types.intp), emit
 
