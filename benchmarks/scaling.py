@@ -2,11 +2,13 @@
 
 Strong scaling keeps the mesh. Weak scaling widens it so that the irreducible points per rank stay the same. With
 --copies, as many independent one-rank runs are timed side by side, which shows what the memory system allows. Times
-run from the call of `run` to the written results, and are the best of --repeats.
+run from the call of `run` to the written results. Each of --repeats rounds runs every case once, and an efficiency is
+the median of the rounds' own ratios.
 """
 
 from collections.abc import Callable
 from functools import partial
+from statistics import median
 from typing import Any
 
 from common import YARDSTICK, compile_kernels, parser, run_job, save, start_job
@@ -26,6 +28,25 @@ def copies(launcher: str, count: int, changes: list[str]) -> dict[str, Any]:
     started = [start_job(launcher, 1, changes) for _ in range(count)]
     slowest = max((report() for report in started), key=lambda job: job["seconds"])
     return {**slowest, "points": count * slowest["points"]}
+
+
+def working_seconds(job: dict[str, Any]) -> float:
+    """Without the first touch of the histories, which on a virtual machine takes anything from 0.1 to 6 s."""
+    return job["seconds"] - max(rank["phases"].get("allocation", 0.0) for rank in job["ranks"])
+
+
+def report(name: str, cores: int, jobs: list[dict[str, Any]]) -> None:
+    def slowest_rank(phase: str) -> float:
+        return median(max(rank["phases"].get(phase, 0.0) for rank in job["ranks"]) for job in jobs)
+
+    efficiencies = [job["efficiency"] for job in jobs]
+    peaks = [rank["peak_bytes"] / 1e9 for rank in jobs[0]["ranks"]]
+    print(
+        f"{name:8}{cores:5} cores, {jobs[0]['points']} points: {median(map(working_seconds, jobs)):.1f} s, "
+        f"efficiency {median(efficiencies):.0%} ({min(efficiencies):.0%} to {max(efficiencies):.0%}); "
+        f"communication {slowest_rank('communication'):.1f} s, waiting {slowest_rank('waiting'):.1f} s; "
+        f"{max(peaks):.2f} GB per rank, {sum(peaks):.2f} GB in all"
+    )
 
 
 def main() -> None:
@@ -49,32 +70,24 @@ def main() -> None:
         series["threads"] = lambda count: run_job(launcher, 1, [*base, f"parallel.threads={count}"])
 
     compile_kernels(launcher)
-    best: dict[tuple[str, int], dict[str, Any]] = {}
     plan = [("strong", first), *((name, ranks) for ranks in arguments.ranks[1:] for name in series)]
+    runs: dict[tuple[str, int], list[dict[str, Any]]] = {case: [] for case in plan}
     for name, ranks in plan * arguments.repeats:
         job = series[name](ranks)
-        best[name, ranks] = min(best.get((name, ranks), job), job, key=lambda job: job["seconds"])
+        job.update(series=name, cores=ranks, points_per_core_second=job["points"] / working_seconds(job) / ranks)
+        runs[name, ranks].append(job)
+        job["efficiency"] = job["points_per_core_second"] / runs["strong", first][-1]["points_per_core_second"]
 
-    def points_per_core_second(name: str, ranks: int) -> float:
-        return best[name, ranks]["points"] / best[name, ranks]["seconds"] / ranks
-
-    for (name, ranks), job in best.items():
-        job.update(series=name, cores=ranks)
-        job["efficiency"] = points_per_core_second(name, ranks) / points_per_core_second("strong", first)
-        peaks = [rank["peak_bytes"] / 1e9 for rank in job["ranks"]]
-        lost = [max(rank["phases"].get(phase, 0.0) for rank in job["ranks"]) for phase in ("communication", "waiting")]
-        print(
-            f"{name:8}{ranks:5} cores, {job['points']} points: {job['seconds']:.1f} s, efficiency "
-            f"{job['efficiency']:.0%}; communication {lost[0]:.1f} s, waiting {lost[1]:.1f} s; "
-            f"{max(peaks):.2f} GB per rank, {sum(peaks):.2f} GB in all"
-        )
+    for case, jobs in runs.items():
+        report(*case, jobs)
     figure = Figure(figsize=(5, 3.5), layout="constrained")
     axes = figure.add_subplot(xlabel="cores", ylabel="efficiency", ylim=(0, 1.1))
     axes.set_xscale("log", base=2)
     for name in series:
-        axes.plot(arguments.ranks, [1, *(best[name, n]["efficiency"] for n in arguments.ranks[1:])], "o-", label=name)
+        medians = [median(job["efficiency"] for job in runs[name, ranks]) for ranks in arguments.ranks[1:]]
+        axes.plot(arguments.ranks, [1, *medians], "o-", label=name)
     axes.legend()
-    save(arguments.output, "scaling", {"runs": list(best.values())}, figure)
+    save(arguments.output, "scaling", {"runs": [job for jobs in runs.values() for job in jobs]}, figure)
 
 
 if __name__ == "__main__":
