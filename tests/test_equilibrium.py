@@ -223,10 +223,21 @@ def test_the_basis_widens_until_it_holds_the_charge_mode(hard, name):
 
 
 @pytest.mark.parametrize("name", METHOD_NAMES)
-@pytest.mark.parametrize("cutoff", [0.1, 3])
+@pytest.mark.parametrize("cutoff", [0.1, 2, 3, 4])
 def test_a_given_cutoff_that_is_too_low_is_refused(name, cutoff):
     with pytest.raises(SolverError, match=r"raise equilibrium\.cutoff"):
         state(model(4, 0.1, filling=0.9), name, f"equilibrium.cutoff={cutoff}")
+
+
+@pytest.mark.parametrize("name", METHOD_NAMES)
+def test_a_given_cutoff_below_the_automatic_one_serves_if_it_resolves_the_state(name):
+    doped = model(2, 0.2, filling=0.9)
+    assert state(doped, name, "equilibrium.cutoff=24") == pytest.approx(state(doped, name), rel=1e-7, abs=1e-8)
+
+
+def test_a_cutoff_inside_the_free_band_is_refused():
+    with pytest.raises(SolverError, match=r"raise equilibrium\.cutoff"):
+        state(model(0, 0.1, filling=0.9), "dmft", "equilibrium.cutoff=2")
 
 
 @pytest.mark.parametrize(("mesh", "peak"), [((64, 64), (32, 32)), ((48, 32), (20, 16)), ((40,), (20,))])

@@ -18,12 +18,13 @@ from ..methods.vertex_equilibrium import EmptyBand
 from .diagnostics import ACAUSAL, acausality
 from .measurement import measure
 from .mixing import Anderson
-from .problem import Problem, bandwidth, frequency_cutoff
+from .problem import Problem, automatic_cutoff, bandwidth, frequency_cutoff
 
 # Near magnetic order the sum rules amplify rounding, and the residual may stall above the tolerance.
 _STALLED_TOLERANCE = 1e-9
 _PATIENCE = 12
 _RESOLUTION = 1e-9
+_AGREEMENT_OF_BASES = 1e-8
 _CHARGE_TAIL = 0.2
 _WIDENINGS = 5
 _SLOWEST_COOLING = 1.02
@@ -58,7 +59,7 @@ def solve_equilibrium(
         for _ in range(_WIDENINGS + 1):
             z, sweep = _solve_from_anywhere(problem, cutoff, guess, report)
             guess = _as_guess(problem, z, sweep)
-            if _is_resolved(problem, z, sweep):
+            if _is_resolved(problem, z, sweep) and _meets_automatic_basis(problem, z, sweep):
                 for name, slab in sweep.state.items():
                     z.keep(name, STATE_SPACES[name], FERMION, slab)
                 measure(problem, z, sweep)
@@ -264,6 +265,20 @@ def _is_resolved(problem: Problem, z: ImaginarySlice, sweep: Sweep) -> bool:
     if problem.comm.max(np.abs(change).max(initial=0.0)) > _RESOLUTION * max(1.0, z.at_rows("U")[0]):
         return False
     return not problem.scheme.two_particle or _holds_charge_mode(problem, z, sweep)
+
+
+def _meets_automatic_basis(problem: Problem, z: ImaginarySlice, sweep: Sweep) -> bool:
+    """A basis that is far too narrow still fits any values at its own nodes. Only a wider one shows its error."""
+    basis, cutoff = z.memory.basis, automatic_cutoff(problem.config)
+    if basis.cutoff >= cutoff:
+        return True
+    wide, expected = _solve_from_anywhere(problem, cutoff, _as_guess(problem, z, sweep), lambda _: None)
+    change = max(
+        np.abs(_resample(found, basis, wide.memory.basis) - wanted).max(initial=0.0)
+        for found, wanted in ((sweep.sigma, expected.sigma), (sweep.G, expected.G))
+    )
+    allowed = max(_AGREEMENT_OF_BASES, 10 * problem.config.equilibrium.tolerance)
+    return problem.comm.max(change) < allowed * max(1.0, z.at_rows("U")[0])
 
 
 def _holds_charge_mode(problem: Problem, z: ImaginarySlice, sweep: Sweep) -> bool:

@@ -126,10 +126,13 @@ def bandwidth(config: Config, hopping_z: float | None = None) -> float:
 
 
 def frequency_cutoff(config: Config) -> float:
-    """The reach of the imaginary-time basis. Self-energies span three bands, and the charge mode lies near 1.5 U."""
+    """The reach of the imaginary-time basis."""
+    return config.equilibrium.cutoff or automatic_cutoff(config)
+
+
+def automatic_cutoff(config: Config) -> float:
+    """Self-energies span three bands, and the charge mode lies near 1.5 U."""
     model = config.model
-    if config.equilibrium.cutoff is not None:
-        return config.equilibrium.cutoff
     if model.filling is not None:
         doping = model.temperature * abs(np.log(model.filling / (2 - model.filling)))
     else:
