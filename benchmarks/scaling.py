@@ -30,21 +30,23 @@ def copies(launcher: str, count: int, changes: list[str]) -> dict[str, Any]:
     return {**slowest, "points": count * slowest["points"]}
 
 
+def on_slowest_rank(job: dict[str, Any], phase: str) -> float:
+    return max(rank["phases"].get(phase, 0.0) for rank in job["ranks"])
+
+
 def working_seconds(job: dict[str, Any]) -> float:
     """Without the first touch of the histories, which on a virtual machine takes anything from 0.1 to 6 s."""
-    return job["seconds"] - max(rank["phases"].get("allocation", 0.0) for rank in job["ranks"])
+    return job["seconds"] - on_slowest_rank(job, "allocation")
 
 
 def report(name: str, cores: int, jobs: list[dict[str, Any]]) -> None:
-    def slowest_rank(phase: str) -> float:
-        return median(max(rank["phases"].get(phase, 0.0) for rank in job["ranks"]) for job in jobs)
-
+    lost = {phase: median(on_slowest_rank(job, phase) for job in jobs) for phase in ("communication", "waiting")}
     efficiencies = [job["efficiency"] for job in jobs]
     peaks = [rank["peak_bytes"] / 1e9 for rank in jobs[0]["ranks"]]
     print(
         f"{name:8}{cores:5} cores, {jobs[0]['points']} points: {median(map(working_seconds, jobs)):.1f} s, "
         f"efficiency {median(efficiencies):.0%} ({min(efficiencies):.0%} to {max(efficiencies):.0%}); "
-        f"communication {slowest_rank('communication'):.1f} s, waiting {slowest_rank('waiting'):.1f} s; "
+        f"communication {lost['communication']:.1f} s, waiting {lost['waiting']:.1f} s; "
         f"{max(peaks):.2f} GB per rank, {sum(peaks):.2f} GB in all"
     )
 

@@ -59,7 +59,7 @@ def solve_equilibrium(
         for _ in range(_WIDENINGS + 1):
             z, sweep = _solve_from_anywhere(problem, cutoff, guess, report)
             guess = _as_guess(problem, z, sweep)
-            if _is_resolved(problem, z, sweep) and _meets_automatic_basis(problem, z, sweep):
+            if _is_resolved(problem, z, sweep) and _meets_automatic_basis(problem, z, sweep, guess):
                 for name, slab in sweep.state.items():
                     z.keep(name, STATE_SPACES[name], FERMION, slab)
                 measure(problem, z, sweep)
@@ -267,12 +267,12 @@ def _is_resolved(problem: Problem, z: ImaginarySlice, sweep: Sweep) -> bool:
     return not problem.scheme.two_particle or _holds_charge_mode(problem, z, sweep)
 
 
-def _meets_automatic_basis(problem: Problem, z: ImaginarySlice, sweep: Sweep) -> bool:
+def _meets_automatic_basis(problem: Problem, z: ImaginarySlice, sweep: Sweep, guess: Guess) -> bool:
     """A basis that is far too narrow still fits any values at its own nodes. Only a wider one shows its error."""
     basis, cutoff = z.memory.basis, automatic_cutoff(problem.config)
     if basis.cutoff >= cutoff:
         return True
-    wide, expected = _solve_from_anywhere(problem, cutoff, _as_guess(problem, z, sweep), lambda _: None)
+    wide, expected = _solve_from_anywhere(problem, cutoff, guess, lambda _: None)
     change = max(
         np.abs(_resample(found, basis, wide.memory.basis) - wanted).max(initial=0.0)
         for found, wanted in ((sweep.sigma, expected.sigma), (sweep.G, expected.G))
